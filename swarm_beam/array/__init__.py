@@ -1,0 +1,1 @@
+"""Directions, regions, element patterns, the response kernel and pattern metrics."""
