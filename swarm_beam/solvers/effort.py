@@ -1,0 +1,82 @@
+"""What a solver is given besides its problem, and what it hands back."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from swarm_beam.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer, before `solve` makes the hard constraints exact and measures it.
+
+    Attributes
+    ----------
+    positions_m : (N, 3), weights : (N,)
+        The weights may have any scale. A weight of exactly zero stays zero.
+    lower_bound_db
+        A PSL that no weights can beat at these positions, if the solver proves one.
+    details
+        Figures of the solver's own, as plain data for the plan file.
+    """
+
+    positions_m: Floats
+    weights: Complexes
+    lower_bound_db: float | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True, eq=False)
+class Effort:
+    """The budget of one solve, its random numbers and its warm start.
+
+    A solver calls `count` after each iteration and stops when `spent` reaches 1. With no
+    deadline nothing depends on the clock, so the result repeats.
+    """
+
+    deadline: float | None = None
+    """On the `time.perf_counter` clock."""
+    iterations: int | None = None
+    seed: int = 0
+    start: Solution | None = None
+    progress: Callable[[float], None] | None = None
+    used: int = 0
+
+    def __post_init__(self) -> None:
+        self.random = np.random.default_rng(self.seed)
+        self._began = time.perf_counter()
+
+    def unless_limited(self, iterations: int) -> None:
+        """Set the solver's usual number of iterations if the caller gave no budget."""
+        if self.deadline is None and self.iterations is None:
+            self.iterations = iterations
+
+    def reserve(self, seconds: float) -> None:
+        """End earlier, to leave time for work that follows the search."""
+        if self.deadline is not None:
+            self.deadline -= seconds
+
+    def count(self) -> None:
+        """Record one iteration."""
+        self.used += 1
+        if self.progress is not None:
+            self.progress(min(self.spent, 1.0))
+
+    @property
+    def seconds_left(self) -> float:
+        """The time to the deadline; infinite if there is none."""
+        return math.inf if self.deadline is None else max(self.deadline - time.perf_counter(), 0.0)
+
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is gone."""
+        share = 0.0 if self.iterations is None else self.used / self.iterations if self.iterations else 1.0
+        if self.deadline is None:
+            return share
+        return max(share, (time.perf_counter() - self._began) / max(self.deadline - self._began, 1e-9))

@@ -1,0 +1,1 @@
+"""The default solver: quasi-Newton descent on a soft maximum of the sidelobes."""

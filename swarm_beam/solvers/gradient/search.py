@@ -1,0 +1,146 @@
+"""The search: sharpen the cost in stages, restart while there is time, and keep the best."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarm_beam.array.model import Array
+from swarm_beam.arrays import Complexes, Floats
+from swarm_beam.solvers import constraints
+from swarm_beam.solvers.airspace import Airspace, lengths
+from swarm_beam.solvers.effort import Effort, Solution
+from swarm_beam.solvers.gradient.motion import Motion
+from swarm_beam.solvers.gradient.objective import Objective
+from swarm_beam.solvers.gradient.quasi_newton import Descent
+from swarm_beam.solvers.problem import Problem
+from swarm_beam.solvers.start import first_weights
+
+_MEMORY = 20
+_ROUND = 40  # Iterations between two surveys of the true peaks.
+_SURVEYED_FROM = 16.0  # A softer cost does not see single peaks.
+_PASS = 500  # Iterations from a start to a rough optimum.
+_ROUGH, _SHARP = 100.0, 1000.0
+_RESTART_SHARE = 0.15  # The share of the drones, weakest first, that a restart puts elsewhere.
+_JITTER_WL = 0.01  # Frees a flat or straight formation, which sits on a saddle.
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    cost: float
+    state: Floats
+    solution: Solution
+
+
+class Search:
+    """One solve of a problem whose task has its main-lobe region filled in."""
+
+    def __init__(self, problem: Problem, effort: Effort, *, move: bool) -> None:
+        self.problem, self.effort = problem, effort
+        self.motion = Motion(Airspace(problem)) if move else None
+        self.objective = Objective(problem, self.motion)
+        self.best = self._judge(self._first_state())
+
+    def fit_weights(self, until: float = 1.0, iterations: int = 1500) -> None:
+        """Spend up to the share `until` of the budget on one descent. Fixed positions need no more."""
+        first = 8.0 if self.effort.start is None else 32.0
+        self._sharpen(self.best.state, first, _SHARP if self._remaining() > 200 else _ROUGH, iterations, until)
+
+    def fit_all(self) -> None:
+        """Spend the budget on positions and weights."""
+        assert self.motion is not None
+        state = self.best.state.copy()
+        state[2 * self.objective.count :] += self.effort.random.normal(0, 2 * np.pi * _JITTER_WL, len(state) * 3 // 5)
+        self._sharpen(state, 6.0, _ROUGH, _PASS, until=0.75)
+        while self._remaining() > 2 * _PASS and self.effort.spent < 0.85:
+            self._sharpen(self._restart(self.motion), 4.0, _ROUGH, _PASS, until=0.95)
+        self._sharpen(self.best.state, _ROUGH, _SHARP, math.inf, until=1.0)
+
+    def _remaining(self) -> float:
+        """About how many iterations the budget still holds."""
+        effort = self.effort
+        if effort.deadline is None:
+            return (effort.iterations or 0) - effort.used
+        return effort.used * (1 / max(effort.spent, 1e-9) - 1) if effort.used else math.inf
+
+    def _first_state(self) -> Floats:
+        problem, start = self.problem, self.effort.start
+        if start is None:
+            return self.objective.pack(first_weights(problem.array, problem.task), np.zeros_like(problem.positions_m))
+        positions = self.motion.airspace.repair(start.positions_m) if self.motion else problem.positions_m
+        old, new = problem.array_at(start.positions_m), problem.array_at(positions)
+        weights = constraints.carried(start.weights, old, new, problem.task)
+        return self.objective.pack(weights, (positions - problem.positions_m) / problem.wavelength_m)
+
+    def _restart(self, motion: Motion) -> Floats:
+        """The best state, with the drones that add least to it put at random within their reach."""
+        random, state = self.effort.random, self.best.state
+        moves = self.objective.moves_wl(state)
+        _, weights = self.objective.beam(state, moves)
+        usefulness = np.where(motion.reach_wl > 0, np.abs(weights) * random.uniform(0.3, 1, len(weights)), np.inf)
+        chosen = np.argsort(usefulness)[: math.ceil(_RESTART_SHARE * np.count_nonzero(motion.reach_wl))]
+        bearings = random.normal(size=(len(chosen), 3))
+        distances = motion.reach_wl[chosen] * random.random(len(chosen)) ** (1 / 3)
+        moves[chosen] = bearings * (distances / lengths(bearings))[:, None]
+        weights[chosen] *= 0.1
+        return self.objective.pack(weights, moves)
+
+    def _sharpen(self, state: Floats, first: float, last: float, iterations: float, until: float) -> None:
+        """Descend as the sharpness rises, for `iterations` or up to the share `until` of the budget."""
+        effort, objective = self.effort, self.objective
+        used, spent = effort.used, effort.spent
+        if spent >= until:
+            return
+
+        def done() -> float:
+            return max((effort.used - used) / iterations, (effort.spent - spent) / (until - spent))
+
+        def proceed() -> bool:
+            effort.count()
+            return effort.used < round_ends and done() < min(began + 0.25, 1)
+
+        if first < _SURVEYED_FROM:
+            objective.forget()
+        descent = Descent(len(state), _MEMORY)
+        while (began := done()) < 1:
+            sharpness, round_ends = first * (last / first) ** began, effort.used + _ROUND
+            objective.focus(objective.array(state), sharpness)
+            state, stuck = descent.run(objective, state, proceed)
+            if stuck:
+                descent = Descent(len(state), _MEMORY)
+            if first * (last / first) ** done() >= _SURVEYED_FROM:
+                self._consider(state, final=done() > 0.7)
+
+    def _consider(self, state: Floats, *, final: bool) -> None:
+        """Survey a state's peaks. Late in a descent, also see if its safe form is the best so far."""
+        if self.motion is not None and not final:
+            self.objective.survey(*self.objective.beam(state, self.objective.moves_wl(state)))
+        elif (found := self._judge(state)).cost < self.best.cost:
+            self.best = found
+
+    def _judge(self, state: Floats) -> _Found:
+        problem, positions, toll = self.problem, self.problem.positions_m, 0.0
+        if self.motion is not None:
+            positions = self.motion.airspace.repair(positions + problem.wavelength_m * self.objective.moves_wl(state))
+            toll = self.motion.toll(positions - problem.positions_m)
+        array, weights = self.objective.beam(state, (positions - problem.positions_m) / problem.wavelength_m)
+        return _Found(self.objective.survey(array, weights) + toll, state, Solution(positions, weights))
+
+    def pulls(self) -> tuple[Array, tuple[Floats, Floats], tuple[Floats, Floats]]:
+        """The best array, and the sidelobe and main-lobe directions that hold it back, with their shares."""
+        objective, state = self.objective, self.best.state
+        array = objective.array(state)
+        objective.focus(array, min(objective.sharpness, 200))
+        objective(state)
+        side, main = (
+            (objective.directions[rows], np.abs(objective.shares[rows], dtype=float))
+            for rows in (objective.rows["sidelobes"], objective.rows["floor"])
+        )
+        return array, side, main
+
+
+def refit(problem: Problem, effort: Effort) -> Complexes:
+    """Good weights for the drones where they are, with the hard constraints met."""
+    search = Search(problem, effort, move=False)
+    search.fit_weights()
+    return constraints.enforce(problem.array, problem.task, search.best.solution.weights)
