@@ -1,0 +1,1 @@
+"""Files and wire formats: scenarios, layouts, patterns, plans, messages and logs."""

@@ -1,0 +1,117 @@
+"""Plan and run files, which are JSON."""
+
+import json
+import math
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarm_beam import checks
+from swarm_beam.errors import InputError
+from swarm_beam.io.fields import Field
+from swarm_beam.io.files import about, read_text, write_text
+from swarm_beam.io.tasks import read_task, task_data
+from swarm_beam.solvers.plan import Plan
+from swarm_beam.swarm.planner import Report
+from swarm_beam.swarm.run import Interval
+from swarm_beam.swarm.simulator import Score
+
+VERSION = 1
+MAX_BYTES = 512 << 20
+FIGURES = ("wavelength_m", "psl_db", "gain_loss_db", "ripple_db", "predicted_psl_db", "solve_time_s")
+OPTIONAL_FIGURES = ("mask_margin_db", "lower_bound_db")
+FIGURE_LISTS = ("beamwidths_deg", "null_depths_db", "predicted_null_depths_db")
+
+
+def plan_data(plan: Plan) -> dict[str, Any]:
+    """A plan as plain data."""
+    return {
+        "version": VERSION,
+        "status": plan.status,
+        **{name: getattr(plan, name) for name in ("warnings", "solver", "iterations", "details")},
+        **{name: getattr(plan, name) for name in FIGURES + OPTIONAL_FIGURES + FIGURE_LISTS},
+        "task": task_data(plan.task),
+        "ids": plan.ids,
+        "start_positions_m": plan.start_positions_m.tolist(),
+        "positions_m": plan.positions_m.tolist(),
+        "antenna_offsets_m": None if plan.antenna_offsets_m is None else plan.antenna_offsets_m.tolist(),
+        "weights": np.column_stack([plan.weights.real, plan.weights.imag]).tolist(),
+    }
+
+
+def _interval_data(interval: Interval) -> dict[str, Any]:
+    report, score = interval.report, interval.score
+    data = {name: getattr(report, name) for name in ("time_s", "poses_time_s", "state", "causes", "idle_ids")}
+    if score is not None:
+        data["truth"] = {name: None if math.isnan(value) else value for name, value in asdict(score).items()}
+    return data if report.plan is None else data | plan_data(report.plan)
+
+
+def run_data(intervals: list[Interval]) -> dict[str, Any]:
+    """A run as plain data: `intervals` are the plans, and `holds` the intervals that had none."""
+    return {
+        "version": VERSION,
+        "intervals": [_interval_data(interval) for interval in intervals if interval.report.plan],
+        "holds": [_interval_data(interval) for interval in intervals if not interval.report.plan],
+    }
+
+
+def write_json(path: Path, data: dict[str, Any]) -> None:
+    """Write a plan's or a run's data atomically."""
+    write_text(path, json.dumps(data, allow_nan=False) + "\n")
+
+
+def read_intervals(path: Path) -> list[Interval]:
+    """The intervals of a run file in order of time, or a plan file as a single one."""
+    with about(path):
+        try:
+            top = Field(json.loads(read_text(path, MAX_BYTES)))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"is not valid JSON: {error}") from error
+        if top["version"].number() != VERSION:
+            raise InputError(f"version is {top['version'].value}; this swarm_beam reads version {VERSION}")
+        items = top["intervals"].items(10**7) + top["holds"].items(10**7) if top["intervals"] else [top]
+        return sorted(map(_interval, items), key=lambda interval: interval.report.time_s)
+
+
+def _texts(field: Field) -> tuple[str, ...]:
+    return tuple(item.text() for item in field.items())
+
+
+def _interval(field: Field) -> Interval:
+    report = Report(
+        time_s=field["time_s"].optional_number() or 0.0,
+        poses_time_s=field["poses_time_s"].optional_number() or 0.0,
+        causes=_texts(field["causes"] or field["warnings"]),
+        idle_ids=_texts(field["idle_ids"]),
+        plan=None if field["state"].value == "holding" else read_plan(field),
+    )
+    truth = {item.name: field["truth"][item.name] for item in fields(Score)}
+    score = Score(**{name: value.number() if value else math.nan for name, value in truth.items()})
+    return Interval(report, score if field["truth"] else None)
+
+
+def read_plan(field: Field) -> Plan:
+    """The plan that `plan_data` made."""
+    ids = _texts(field["ids"])
+    weights = np.reshape([item.numbers(2) for item in field["weights"].items()], (-1, 2)) @ [1, 1j]
+    names = ["start_positions_m", "positions_m"] + ["antenna_offsets_m"] * bool(field["antenna_offsets_m"])
+    values: dict[str, Any] = {name: checks.points(field[name].name, field[name].value) for name in names}
+    if not ids or any(len(rows) != len(ids) for rows in (weights, *values.values())):
+        raise field.error("ids, positions and weights must have one entry for each drone")
+    values |= {name: field[name].number() for name in FIGURES}
+    values |= {name: field[name].optional_number() for name in OPTIONAL_FIGURES}
+    values |= {name: tuple(item.number() for item in field[name].items()) for name in FIGURE_LISTS}
+    checks.positive("wavelength_m", values["wavelength_m"])
+    return Plan(
+        ids=ids,
+        weights=weights,
+        task=read_task(field["task"]),
+        warnings=_texts(field["warnings"]),
+        solver=field["solver"].text(),
+        iterations=int(field["iterations"].number()),
+        details=field["details"].value or {},
+        **values,
+    )

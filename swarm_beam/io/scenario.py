@@ -1,0 +1,106 @@
+"""The scenario file."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from swarm_beam import checks
+from swarm_beam.errors import InputError
+from swarm_beam.io.fields import Field, parse_yaml
+from swarm_beam.io.files import about, read_text
+from swarm_beam.io.layouts import Layout, read_drones
+from swarm_beam.io.tasks import read_task
+from swarm_beam.solvers.problem import LIGHT_MPS, Fence, Method, Problem
+from swarm_beam.solvers.solve import find_solver
+from swarm_beam.solvers.task import Task
+from swarm_beam.swarm.settings import Scenario, Settings, SimSettings, numbers
+
+VERSION = 1
+_KEYS = [
+    *(item.name for item in numbers(Settings)),
+    *("version", "frequency_hz", "drones", "task", "task_changes", "sim"),
+    *("fence", "antenna_offset_m", "frame_id", "solver"),
+]
+
+
+def load_scenario(path: str | PathLike[str]) -> Problem:
+    """The problem that a scenario file poses for one interval.
+
+    Raises
+    ------
+    InputError
+        With one line that names the file, the field and the remedy.
+    """
+    scenario = read_scenario(Path(path))
+    with about(path):
+        return scenario.problem()
+
+
+def read_scenario(path: Path) -> Scenario:
+    """All of a scenario file, checked against its drones if it has any."""
+    with about(path):
+        top = parse_yaml(read_text(path)).only(_KEYS)
+        if top["version"] and top["version"].number() != VERSION:
+            raise InputError(f"version is {top['version'].value}; this swarm_beam reads version {VERSION}")
+        layout = read_drones(top["drones"], path.parent)
+        sim = top["sim"].only([item.name for item in numbers(SimSettings)])
+        scenario = Scenario(
+            settings=_settings(top, layout),
+            task=read_task(top["task"]),
+            ids=layout.ids,
+            positions_m=layout.positions_m,
+            task_changes=tuple(sorted(map(_change, top["task_changes"].items(1000)), key=lambda change: change[0])),
+            sim=sim.build(SimSettings, **_numbers(sim, SimSettings)),
+        )
+        if layout.ids:
+            scenario.problem()
+            for at_s, task in scenario.task_changes:
+                with about(f"the task at {at_s:g} s"):
+                    scenario.problem(task)
+        return scenario
+
+
+def _numbers(field: Field, kind: type, *but: str) -> dict[str, Any]:
+    names = (item.name for item in numbers(kind) if item.name not in but)
+    return {name: field[name].number() for name in names if field[name]}
+
+
+def _settings(top: Field, layout: Layout) -> Settings:
+    values = _numbers(top, Settings, "max_speed_mps") | _speeds(top["max_speed_mps"], layout.ids)
+    if bool(top["frequency_hz"]) == bool(top["wavelength_m"]):
+        raise InputError("give either frequency_hz or wavelength_m, and not both")
+    if top["frequency_hz"]:
+        checks.positive("frequency_hz", top["frequency_hz"].number())
+        values["wavelength_m"] = LIGHT_MPS / top["frequency_hz"].number()
+    if fence := top["fence"].only(["min_m", "max_m"]):
+        values["fence"] = fence.build(Fence, fence["min_m"].numbers(3), fence["max_m"].numbers(3))
+    if top["antenna_offset_m"]:
+        values["antenna_offset_m"] = top["antenna_offset_m"].numbers(3)
+    if top["frame_id"]:
+        values["frame_id"] = top["frame_id"].text()
+    if top["solver"]:
+        values["method"] = _method(top["solver"])
+    return Settings(**values)
+
+
+def _speeds(field: Field, ids: tuple[str, ...]) -> dict[str, Any]:
+    """One speed, or one for each drone. A drone that the scenario does not list gets the lowest."""
+    if not isinstance(field.value, list):
+        return {"max_speed_mps": field.optional_number() or 0.0}
+    speeds = checks.one_each(field.name, [item.number() for item in field.items()], len(ids)).tolist()
+    return {"max_speed_mps": min(speeds, default=0.0), "speeds_mps": dict(zip(ids, speeds, strict=True))}
+
+
+def _method(field: Field) -> Method:
+    """A solver's name, or a mapping of `name` and its settings."""
+    if isinstance(field.value, dict):
+        method = Method(field["name"].text(), {key: value for key, value in field.value.items() if key != "name"})
+    else:
+        method = Method(field.text())
+    field.build(find_solver, method.name)
+    return method
+
+
+def _change(field: Field) -> tuple[float, Task]:
+    field.only(["at_s", "task"])
+    return field["at_s"].number(), read_task(field["task"])

@@ -1,0 +1,71 @@
+"""A task as plain data, the form that it has in scenario and plan files."""
+
+from dataclasses import asdict
+from typing import Any
+
+from swarm_beam.array.directions import Direction
+from swarm_beam.array.regions import SPHERE, Box, Cone, Region
+from swarm_beam.io.fields import Field
+from swarm_beam.solvers.problem import MAX_DRONES
+from swarm_beam.solvers.task import MAX_REGIONS, Limit, Sidelobes, Task
+
+
+def read_direction(field: Field) -> Direction:
+    """``{az_deg, el_deg}``."""
+    field.only(["az_deg", "el_deg"])
+    return field.build(Direction, field["az_deg"].number(), field["el_deg"].number())
+
+
+def read_region(field: Field, *other_keys: str) -> Region:
+    """A cone, ``{az_deg, el_deg, radius_deg}``, or a box, whose angles are each ``[low, high]``."""
+    field.only(["az_deg", "el_deg", "radius_deg", *other_keys])
+    if field["radius_deg"]:
+        return field.build(Cone, *(field[key].number() for key in ("az_deg", "el_deg", "radius_deg")))
+    return field.build(Box, field["az_deg"].numbers(2), field["el_deg"].numbers(2))
+
+
+def _limits(field: Field, key: str) -> tuple[Limit, ...]:
+    return tuple(item.build(Limit, read_region(item, key), item[key].number()) for item in field.items(MAX_REGIONS))
+
+
+def _sidelobes(field: Field) -> Sidelobes:
+    field.only(["within", "outside", "level_db", "mask"])
+    within = field["within"]
+    regions = [within] if isinstance(within.value, dict) else within.items(MAX_REGIONS)
+    return field.build(
+        Sidelobes,
+        within=tuple(map(read_region, regions)) or (SPHERE,),
+        outside=read_region(field["outside"]) if field["outside"] else None,
+        level_db=field["level_db"].optional_number(),
+        mask=_limits(field["mask"], "level_db"),
+    )
+
+
+def read_task(field: Field) -> Task:
+    """The task that a field describes."""
+    field.only(["look", "cover", "nulls", "null_regions", "sidelobes", "ripple_db", "max_gain_loss_db"])
+    return field.build(
+        Task,
+        look=read_direction(field["look"]) if field["look"] else None,
+        cover=read_region(field["cover"]) if field["cover"] else None,
+        nulls=tuple(map(read_direction, field["nulls"].items(MAX_DRONES))),
+        null_regions=_limits(field["null_regions"], "depth_db"),
+        sidelobes=_sidelobes(field["sidelobes"]),
+        ripple_db=field["ripple_db"].optional_number(),
+        max_gain_loss_db=field["max_gain_loss_db"].optional_number(),
+    )
+
+
+def task_data(task: Task) -> dict[str, Any]:
+    """What `read_task` reads, once it has been through JSON or YAML."""
+
+    def given(data: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in data.items() if value not in (None, (), [])}
+
+    def limits(items: tuple[Limit, ...], key: str) -> list[dict[str, Any]]:
+        return [asdict(limit.region) | {key: limit.level_db} for limit in items]
+
+    sidelobes = asdict(task.sidelobes) | {"mask": limits(task.sidelobes.mask, "level_db")}
+    if len(sidelobes["within"]) == 1:
+        sidelobes["within"] = sidelobes["within"][0]
+    return given(asdict(task) | {"null_regions": limits(task.null_regions, "depth_db"), "sidelobes": given(sidelobes)})

@@ -1,0 +1,88 @@
+"""The before-and-after picture of a plan or a run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from swarm_beam.array.directions import angles_deg
+from swarm_beam.array.model import Array
+from swarm_beam.arrays import Floats
+from swarm_beam.errors import InputError
+from swarm_beam.io.files import check_writable, replacing
+from swarm_beam.report.pattern import FLOOR_DB, Pattern
+from swarm_beam.solvers.plan import Plan
+from swarm_beam.solvers.start import first_weights
+
+_AZIMUTHS, _ELEVATIONS = np.linspace(-180, 180, 721), np.linspace(-90, 90, 361)
+_COLOURS = "#8a8f98", "#d9480f"
+
+
+def check_picture_path(path: Path) -> None:
+    """Refuse a path that no picture can be saved to."""
+    check_writable(path)
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"{path}: not a picture format; end the name in .png, .svg or .pdf")
+
+
+def save_picture(path: Path, plan: Plan, start_m: Floats) -> None:
+    """Draw the formation and the pattern: plainly steered at `start_m` (N, 3), then as planned."""
+    start = Array(plan.array.positions_wl + (start_m - plan.positions_m) / plan.wavelength_m, plan.antennas)
+    patterns = Pattern(start, first_weights(start, plan.task), plan.task), Pattern(plan.array, plan.weights, plan.task)
+    figure = Figure(figsize=(13, 6.4), layout="constrained")
+    cells = figure.add_gridspec(2, 3, width_ratios=(1, 1.75, 1.1))
+    everywhere = np.concatenate([start_m, plan.positions_m])
+    maps = []
+    for row, (title, positions) in enumerate((("Before", start_m), ("After", plan.positions_m))):
+        pattern = patterns[row]
+        _formation(figure.add_subplot(cells[row, 0], projection="3d"), positions, pattern, everywhere)
+        maps.append(figure.add_subplot(cells[row, 1]))
+        image = _map(maps[-1], pattern)
+        how = "as planned" if row else "plain steering"
+        maps[-1].set_title(f"{title}, {how}: peak sidelobe {pattern.psl_db:.1f} dB")
+        _cut(figure.add_subplot(cells[row, 2]), patterns, along_azimuth=not row)
+    figure.colorbar(image, ax=maps, label="dB", shrink=0.6, pad=0.01)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)
+
+
+def _formation(axes: Any, positions_m: Floats, pattern: Pattern, everywhere: Floats) -> None:
+    strength = np.abs(pattern.weights) / np.abs(pattern.weights).max()
+    axes.scatter(*positions_m.T, s=4 + 26 * strength, color="#1c5d99", linewidths=0)
+    middle, half = (everywhere.max(axis=0) + everywhere.min(axis=0)) / 2, np.ptp(everywhere, axis=0).max() / 2 or 1.0
+    axes.quiver(*middle, *(1.3 * half * pattern.task.centre.unit), color=_COLOURS[1], arrow_length_ratio=0.12)
+    for axis, label, centre in zip("xyz", ("east", "north", "up"), middle, strict=True):
+        axes.set(**{f"{axis}lim": (centre - half, centre + half), f"{axis}label": f"{label} (m)"})
+    axes.set_box_aspect((1, 1, 1), zoom=0.85)
+    axes.locator_params(nbins=4)
+    axes.set_title(f"{len(positions_m)} drones, sized by weight")
+
+
+def _map(axes: Any, pattern: Pattern) -> Any:
+    levels, task = pattern.levels_db(_AZIMUTHS, _ELEVATIONS[:, None]), pattern.task
+    image = axes.imshow(levels, extent=(-180, 180, -90, 90), origin="lower", vmin=-40, vmax=0, cmap="magma")
+    regions = [*task.sidelobes.zone.outside, *(limit.region for limit in task.null_regions)]
+    for region in regions:
+        axes.plot(*angles_deg(region.edge(1.5)), ".", color="white", markersize=0.8)
+    axes.plot(*angles_deg(task.centre.unit), "+", color="#1c5d99", label="look")
+    if task.nulls:
+        axes.plot(*angles_deg(task.null_directions), "x", color="#63e6be", label="null")
+    axes.set(xlabel="azimuth (degrees)", ylabel="elevation (degrees)", xticks=range(-180, 181, 60))
+    axes.legend(loc="lower left", fontsize="small", ncols=2)
+    return image
+
+
+def _cut(axes: Any, patterns: tuple[Pattern, Pattern], *, along_azimuth: bool) -> None:
+    centre = patterns[0].task.centre
+    angles = _AZIMUTHS if along_azimuth else _ELEVATIONS
+    for pattern, label, colour in zip(patterns, ("before", "after"), _COLOURS, strict=True):
+        levels = pattern.levels_db(*((angles, centre.el_deg) if along_azimuth else (centre.az_deg, angles)))
+        axes.plot(angles, levels, color=colour, label=label, linewidth=1.2)
+    title = f"Cut at elevation {centre.el_deg:g}°" if along_azimuth else f"Cut at azimuth {centre.az_deg:g}°"
+    axes.set(title=title, xlabel=f"{'azimuth' if along_azimuth else 'elevation'} (degrees)", ylabel="dB")
+    axes.set_xlim(angles[0], angles[-1])
+    axes.set_ylim(FLOOR_DB, min(max(axes.dataLim.y1, 0) + 3, 30))
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")

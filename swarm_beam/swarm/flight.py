@@ -1,0 +1,84 @@
+"""One interval's flights: straight lines, all flown with the same trapezoid of speed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swarm_beam import checks
+from swarm_beam.arrays import Floats
+from swarm_beam.errors import InputError
+from swarm_beam.swarm.settings import Settings
+
+_LEAD_SHARE = 0.1  # Of the interval: for checking and delivering the waypoints before departure.
+_SPEED_SHARE, _ACCEL_SHARE = 0.9, 0.8  # The rest is the vehicle's own, to correct its path.
+_LATE_SHARE = 0.25  # Of the flight: waypoints later than this are stale.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Flight:
+    """Waypoints, and the pace that keeps the drones apart on the way.
+
+    Every drone leaves `start_m` (N, 3) at `depart_s`, speeds up evenly for `ramp_s`, cruises, slows
+    down for `ramp_s`, and stops on `end_m` at `arrive_s`. All have flown the same share of their
+    own paths at every moment, which is what the separation was checked for.
+    """
+
+    ids: tuple[str, ...]
+    start_m: Floats
+    end_m: Floats
+    depart_s: float
+    arrive_s: float
+    ramp_s: float
+
+    def __post_init__(self) -> None:
+        for name in ("start_m", "end_m"):
+            object.__setattr__(self, name, checks.points(name, getattr(self, name)))
+        if not len(set(self.ids)) == len(self.ids) == len(self.start_m) == len(self.end_m):
+            raise InputError("waypoints need one start and one end for each id, and no id twice")
+        checks.positive("the time from departure to arrival", self.arrive_s - self.depart_s)
+        checks.between("ramp_s", self.ramp_s, 1e-9, (self.arrive_s - self.depart_s) / 2 + 1e-6)
+
+    def at(self, time_s: float) -> tuple[Floats, Floats]:
+        """Where each drone should be, and its velocity, each (N, 3)."""
+        duration, ramp = self.arrive_s - self.depart_s, self.ramp_s
+        elapsed = min(max(time_s - self.depart_s, 0), duration)
+        rising, falling = min(elapsed, ramp), max(elapsed - (duration - ramp), 0)
+        covered = elapsed - rising + (rising**2 - falling**2) / (2 * ramp)
+        cruise = (self.end_m - self.start_m) / (duration - ramp)
+        return self.start_m + covered * cruise, (rising - falling) / ramp * cruise
+
+    def received_at(self, time_s: float) -> "Flight":
+        """The flight as a vehicle that gets it now should fly it: a little later if it came late."""
+        late, duration = time_s - self.depart_s, self.arrive_s - self.depart_s
+        if not -duration <= late <= _LATE_SHARE * duration:
+            raise InputError(f"the waypoints are stale, or on another clock: they depart {-late:+.2f} s from now")
+        return self if late <= 0 else replace(self, depart_s=time_s, arrive_s=time_s + duration)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The timing that all flights of a run share."""
+
+    settings: Settings
+
+    @property
+    def duration_s(self) -> float:
+        """From departure to arrival."""
+        return (1 - _LEAD_SHARE) * self.settings.interval_s
+
+    @property
+    def ramp_s(self) -> float:
+        """The time that the fastest drone needs to reach its cruising speed."""
+        top = _SPEED_SHARE * max([self.settings.max_speed_mps, *self.settings.speeds_mps.values()])
+        return min(max(top / (_ACCEL_SHARE * self.settings.max_accel_mps2), 1e-3), self.duration_s / 2)
+
+    def reach_m(self, ids: tuple[str, ...]) -> Floats:
+        """How far each drone gets from rest to rest, which is less than its speed times T."""
+        attainable = _ACCEL_SHARE * self.settings.max_accel_mps2 * self.ramp_s
+        return np.minimum(_SPEED_SHARE * self.settings.speeds(ids), attainable) * (self.duration_s - self.ramp_s)
+
+    def flight(self, time_s: float, ids: tuple[str, ...], start_m: Floats, end_m: Floats) -> Flight:
+        """The flight of the interval that begins at `time_s`."""
+        arrive_s = time_s + self.settings.interval_s
+        depart_s = arrive_s - self.duration_s
+        return Flight(ids=ids, start_m=start_m, end_m=end_m, depart_s=depart_s, arrive_s=arrive_s, ramp_s=self.ramp_s)

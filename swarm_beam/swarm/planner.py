@@ -1,0 +1,151 @@
+"""One interval of planning.
+
+The long solve runs an interval ahead, from where the drones are due to arrive. When they have, its
+answer is fitted to the measured positions, checked, and sent. So the drones never wait for the
+solver, and no waypoint rests on a prediction.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from swarm_beam.array import kernel
+from swarm_beam.arrays import Floats
+from swarm_beam.solvers.airspace import Airspace
+from swarm_beam.solvers.assess import assess, safe_waypoints
+from swarm_beam.solvers.effort import Effort, Solution
+from swarm_beam.solvers.gradient.search import refit
+from swarm_beam.solvers.plan import Plan
+from swarm_beam.solvers.problem import Problem
+from swarm_beam.solvers.solve import continued, find_solver
+from swarm_beam.solvers.task import Task
+from swarm_beam.swarm.flight import Flight, Pace
+from swarm_beam.swarm.settings import Settings
+from swarm_beam.swarm.tracker import Snapshot
+
+OVERRUN = "the solve overran its interval"
+_REFIT_ITERATIONS = 150
+_REFIT_SHARE = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Report:
+    """What came of one interval. With no plan, no waypoints went out and the swarm holds."""
+
+    time_s: float
+    poses_time_s: float
+    causes: tuple[str, ...] = ()
+    idle_ids: tuple[str, ...] = ()
+    plan: Plan | None = None
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, *causes: str, plan: Plan | None = None) -> "Report":
+        """The report on the interval that began with `snapshot`."""
+        causes = (*snapshot.causes, *causes, *(plan.warnings if plan else ()))
+        times = {"time_s": snapshot.time_s, "poses_time_s": snapshot.poses_time_s}
+        return cls(**times, causes=causes, idle_ids=snapshot.idle_ids, plan=plan)
+
+    @property
+    def state(self) -> str:
+        """``"ok"``, ``"degraded"`` (a plan, with causes) or ``"holding"`` (no plan)."""
+        return "holding" if self.plan is None else "degraded" if self.causes else "ok"
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    ids: tuple[str, ...]
+    task: Task
+    solution: Solution
+    iterations: int
+    seconds: float
+
+
+class Planner:
+    """Makes the plans. No method raises, whatever the solver does.
+
+    On an iteration budget, the same snapshots give the same plans.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.solver = find_solver(settings.method.name)
+        self._draft: _Draft | None = None
+        self._lack = "the first solve is under way"
+        self._solves = 0
+        self._began = time.perf_counter()
+        kernel.backend()
+
+    def interval(self, snapshot: Snapshot, send: Callable[[Flight], bool], tell: Callable[[Report], None]) -> None:
+        """Do one interval's work for drones that fly what is sent: `commit`, `tell`, then `prepare`."""
+        flown: list[Flight] = []
+
+        def send_and_keep(flight: Flight) -> bool:
+            if departs := send(flight):
+                flown.append(flight)
+            return departs
+
+        tell(self.commit(snapshot, send_and_keep))
+        self.prepare(snapshot, flown[0] if flown else None)
+
+    def commit(self, snapshot: Snapshot, send: Callable[[Flight], bool]) -> Report:
+        """Turn the prepared solve into safe waypoints, `send` them at once, then measure the plan.
+
+        `send` returns False if it is too late for them to depart.
+        """
+        self._began = time.perf_counter()
+        problem, draft = snapshot.problem, self._draft
+        if problem is None or draft is None:
+            return Report.of(snapshot, *([self._lack] if problem else []))
+        try:
+            start = continued(problem, draft.ids, draft.solution)
+            waypoints = safe_waypoints(Airspace(problem), start)
+            if not send(self._flight(snapshot.time_s, problem, waypoints)):
+                return Report.of(snapshot, "the waypoints were not ready in time to depart")
+            effort = self._effort(_REFIT_SHARE, _REFIT_ITERATIONS, start if draft.task == problem.task else None)
+            plan = assess(problem, Solution(waypoints, refit(replace(problem, positions_m=waypoints), effort)))
+        except Exception as error:  # The loop outlives any failure; the status names it.
+            return Report.of(snapshot, failure("the plan failed", error))
+        self._draft = replace(draft, ids=plan.ids, task=plan.task, solution=Solution(plan.positions_m, plan.weights))
+        seconds = draft.seconds + time.perf_counter() - self._began
+        plan = replace(plan, solver=problem.method.name, iterations=draft.iterations, solve_time_s=seconds)
+        return Report.of(snapshot, plan=plan)
+
+    def prepare(self, snapshot: Snapshot, flight: Flight | None) -> None:
+        """Solve for the next interval, from the end of the `flight` that the drones now follow."""
+        problem, draft, self._draft = snapshot.problem, self._draft, None
+        self._lack = "the first solve is under way"
+        if problem is None:
+            return
+        began = time.perf_counter()
+        try:
+            if flight is not None:
+                ends = dict(zip(flight.ids, flight.end_m, strict=True))
+                due = [ends.get(name, at) for name, at in zip(problem.ids, problem.positions_m, strict=True)]
+                problem = replace(problem, positions_m=np.array(due))
+            start = continued(problem, draft.ids, draft.solution) if draft and draft.task == problem.task else None
+            effort = self._effort(self.settings.solve_share, self.settings.solve_iterations or None, start)
+            self._solves += 1
+            solution = self.solver(problem, effort)
+            if not (np.isfinite(solution.positions_m).all() and np.isfinite(solution.weights).all()):
+                raise ArithmeticError("its answer is not a number")
+            self._draft = _Draft(problem.ids, problem.task, solution, effort.used, time.perf_counter() - began)
+        except Exception as error:  # As in `commit`.
+            self._lack = failure("the solve failed", error)
+
+    def _effort(self, share: float, iterations: int | None, start: Solution | None) -> Effort:
+        settings = self.settings
+        deadline = None if settings.solve_iterations else self._began + share * settings.interval_s
+        return Effort(deadline=deadline, iterations=iterations, seed=self._solves, start=start)
+
+    def _flight(self, time_s: float, problem: Problem, waypoints: Floats) -> Flight:
+        """A drone that cannot get inside the fence is left out, and so holds."""
+        sent = np.full(len(waypoints), True) if problem.fence is None else problem.fence.contains(waypoints)
+        ids = tuple(name for name, inside in zip(problem.ids, sent, strict=True) if inside)
+        return Pace(self.settings).flight(time_s, ids, problem.positions_m[sent], waypoints[sent])
+
+
+def failure(what: str, error: Exception) -> str:
+    """An exception as one line of a status."""
+    return " ".join(f"{what}: {str(error) or type(error).__name__}".split())

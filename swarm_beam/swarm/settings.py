@@ -1,0 +1,164 @@
+"""What stays fixed during a run. Scenario keys and node parameters both come from these fields."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import Field, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from transforms3d.quaternions import quat2mat
+
+from swarm_beam import checks
+from swarm_beam.array.antennas import Antennas
+from swarm_beam.arrays import Floats
+from swarm_beam.errors import InputError
+from swarm_beam.solvers.problem import Fence, Method, Problem
+from swarm_beam.solvers.task import Task
+
+
+def number(default: float, description: str, low: float = 0, high: float = 1e9) -> Any:
+    """A dataclass field for a number that is a scenario key and a node parameter."""
+    return field(default=default, metadata={"description": description, "range": (low, high)})
+
+
+def numbers(kind: Any) -> list[Field[Any]]:
+    """The fields of a dataclass that `number` made."""
+    return [item for item in fields(kind) if "range" in item.metadata]
+
+
+def check_numbers(values: Any) -> None:
+    """Check every `number` field of a dataclass against its range, and give it its type."""
+    for item in numbers(values):
+        value = getattr(values, item.name)
+        checks.between(item.name, value, *item.metadata["range"])
+        if item.type is int and value != int(value):
+            raise InputError(f"{item.name} is {value:g}; give a whole number")
+        object.__setattr__(values, item.name, int(value) if item.type is int else float(value))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Settings:
+    """The radio, the vehicles' limits, and the pace of the loop.
+
+    Attributes
+    ----------
+    speeds_mps
+        Top speeds by drone id, in place of `max_speed_mps`.
+    antenna_offset_m
+        From a drone's position to its antenna, in its body frame: forward, left, up.
+    antennas
+        Element patterns in the body frame: one for all drones, or one for each of `antenna_ids`.
+    """
+
+    wavelength_m: float = number(1.0, "Wavelength of the carrier.", 1e-6)
+    interval_s: float = number(1.0, "T, the time from one plan to the next.", 0.05, 3600)
+    max_speed_mps: float = number(0.0, "Top speed of a drone. 0 pins it.")
+    max_accel_mps2: float = number(3.0, "Top acceleration of a drone.", 1e-3)
+    min_separation_m: float = number(0.0, "Least distance between drones, all along their flights.")
+    min_vertical_separation_m: float = number(0.0, "A larger separation above and below, for downwash.")
+    tracking_margin_m: float = number(0.0, "How far a drone may stray from its path; added to the separation.")
+    position_sigma_m: float = number(0.0, "Standard deviation of a measured position, on each axis.")
+    phase_sigma_deg: float = number(0.0, "Standard deviation of a radio's phase.", 0, 360)
+    travel_cost_db_per_m: float = number(0.0, "The fall in PSL that pays for a metre of mean flight.")
+    pose_timeout_s: float = number(0.5, "A drone whose newest pose is older than this is silent.", 1e-3)
+    silent_drift_mps: float = number(0.05, "How fast the margin around a silent drone grows.")
+    weights_rate_hz: float = number(15.0, "How often the weights are refreshed from the poses.", 1, 200)
+    solve_share: float = number(0.7, "The share of each interval that the solver may use.", 0.01, 0.95)
+    solve_iterations: int = number(0, "A repeatable budget for each solve, in place of time. 0 is off.")
+    frame_id: str = "map"
+    speeds_mps: Mapping[str, float] = field(default_factory=dict)
+    fence: Fence | None = None
+    antenna_offset_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    antennas: Antennas | None = None
+    antenna_ids: tuple[str, ...] = ()
+    method: Method = field(default_factory=Method)
+
+    def __post_init__(self) -> None:
+        check_numbers(self)
+        checks.one_each("max_speed_mps", list(self.speeds_mps.values()), len(self.speeds_mps))
+        checks.points("antenna_offset_m", [self.antenna_offset_m])
+        if self.min_vertical_separation_m and not 0 < self.min_separation_m <= self.min_vertical_separation_m:
+            raise InputError("min_vertical_separation_m needs a min_separation_m above 0 and no larger")
+
+    def speeds(self, ids: Iterable[str]) -> Floats:
+        """The top speed of each drone."""
+        return np.array([self.speeds_mps.get(name, self.max_speed_mps) for name in ids], float)
+
+    def problem(
+        self, ids: tuple[str, ...], positions_m: Floats, task: Task, attitudes: Floats | None = None, **more: Any
+    ) -> Problem:
+        """The problem for drones at `positions_m`, level unless `attitudes` (N, 4; w first) says otherwise.
+
+        `more` gives further fields of the problem, or replaces these.
+        """
+        offsets, antennas = None, self.antennas
+        if antennas is not None:
+            antennas = antennas.take(np.array([self._antenna_index(name) for name in ids], int))
+        if any(self.antenna_offset_m) or antennas is not None:
+            rotations = np.tile(np.eye(3), (len(ids), 1, 1))
+            if attitudes is not None:
+                rotations = np.reshape([quat2mat(attitude) for attitude in attitudes], (-1, 3, 3))
+                antennas = None if antennas is None else antennas.turned(rotations)
+            offsets = rotations @ self.antenna_offset_m if any(self.antenna_offset_m) else None
+        given = {name: getattr(self, name) for name in _SHARED_WITH_PROBLEM}
+        given |= {"reach_m": self.speeds(ids) * self.interval_s, "antenna_offsets_m": offsets, "antennas": antennas}
+        return Problem(ids=ids, positions_m=positions_m, task=task, **given | more)
+
+    def _antenna_index(self, name: str) -> int:
+        if self.antennas is None or len(self.antennas) == 1:
+            return 0
+        if name not in self.antenna_ids:
+            raise InputError(f"the scenario gives each drone its own antenna, and has no drone {name!r}; add it")
+        return self.antenna_ids.index(name)
+
+
+_SHARED_WITH_PROBLEM = (
+    "wavelength_m",
+    "min_separation_m",
+    "min_vertical_separation_m",
+    "position_sigma_m",
+    "phase_sigma_deg",
+    "travel_cost_db_per_m",
+    "fence",
+    "method",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimSettings:
+    """The simulated world."""
+
+    seed: int = number(0, "Seed of the wind and the measurement noise.", 0, 2**53)
+    wind_mps: float = number(0.0, "Standard deviation of the drift that gusts cause, on each axis.")
+    pose_rate_hz: float = number(25.0, "How often poses are measured.", 1, 50)
+    intervals: int = number(10, "How many plans `swarm-beam sim` runs for.", 1)
+
+    def __post_init__(self) -> None:
+        check_numbers(self)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """All that a scenario file says. A planner or a replay needs no drones from it.
+
+    Attributes
+    ----------
+    task_changes
+        Later tasks for a simulation, each with its time in seconds, in order.
+    """
+
+    settings: Settings
+    task: Task
+    ids: tuple[str, ...] = ()
+    positions_m: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    task_changes: tuple[tuple[float, Task], ...] = ()
+    sim: SimSettings = field(default_factory=SimSettings)
+
+    def problem(self, task: Task | None = None) -> Problem:
+        """The problem of one interval from the starting positions."""
+        if not self.ids:
+            raise InputError("drones is missing; give a list of [x, y, z], or the path of a layout file")
+        return self.settings.problem(self.ids, self.positions_m, task or self.task)
+
+    def task_at(self, time_s: float) -> Task:
+        """The task that a simulation has reached."""
+        return next((task for at_s, task in reversed(self.task_changes) if at_s <= time_s), self.task)

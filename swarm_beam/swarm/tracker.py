@@ -1,0 +1,199 @@
+"""From poses and tasks as they arrive to a well-formed problem at any moment."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from swarm_beam.errors import InputError
+from swarm_beam.solvers import constraints
+from swarm_beam.solvers.problem import COINCIDENT_M, Problem
+from swarm_beam.solvers.task import Task
+from swarm_beam.swarm.fleet import Fleet, Pose, naming
+from swarm_beam.swarm.flight import Flight, Pace
+from swarm_beam.swarm.settings import Settings
+
+REFUSED = "a task was refused, and the last good one stays"
+_MARGIN_SIGMAS = 3.0
+_LONGEST_DRIFT_S = 60.0  # After this a silent drone's margin stops growing, or it would fill the sky.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshot:
+    """The swarm at one moment. Nothing in it changes, so another thread may work on it.
+
+    Attributes
+    ----------
+    poses_time_s
+        The stamp of the newest pose in it.
+    problem
+        For the drones in the array, with the others as obstacles. None if there can be none.
+    idle_ids
+        The drones that are out of the array.
+    causes
+        All that is amiss, a line each.
+    """
+
+    time_s: float
+    poses_time_s: float
+    problem: Problem | None
+    idle_ids: tuple[str, ...]
+    causes: tuple[str, ...]
+
+
+class Tracker:
+    """Holds the fleet and the last good task.
+
+    Attributes
+    ----------
+    flight
+        The waypoints last sent. They tell where a silent drone may have gone.
+    """
+
+    def __init__(self, settings: Settings, task: Task | None, expected: int = 0) -> None:
+        self.settings, self.task, self.fleet = settings, task, Fleet(settings)
+        self.flight: Flight | None = None
+        self._expected = expected
+        self._sized: tuple[Task, int, Task] | None = None
+        self._targets: dict[str, tuple[float, ...]] = {}
+        self._events: dict[str, str] = {}
+        self._now_s = -math.inf
+
+    def observe(self, poses: Sequence[Pose], now_s: float) -> None:
+        """Take in the poses of one message."""
+        self._advance(now_s)
+        self.fleet.observe(poses, now_s)
+
+    def offer(self, task: Task) -> None:
+        """Adopt a task, or raise `InputError` and keep the last good one."""
+        drones = max(len(self.fleet.poses), self._expected)
+        if len(task.nulls) >= drones > 0:
+            raise InputError(f"{len(task.nulls)} nulls need more than the {drones} drones that there are; drop some")
+        if len(active := self._split(self._now_s)[0]) > len(task.nulls):
+            trial = self._problem(active, [], task)
+            task.sized_for(trial.array)
+            if not np.any(trial.reach_m):
+                constraints.enforce(trial.array, task, trial.array.steering(task.centre.unit[None])[0])
+        self.task = task
+
+    def refused(self, error: InputError) -> str:
+        """Note that a task was malformed or impossible, and return the line that says so."""
+        self.note("task", line := f"{REFUSED}: {error}")
+        return line
+
+    def note(self, kind: str, cause: str) -> None:
+        """Have the next interval's status name an event. It shows the last of each kind."""
+        self._events[kind] = cause
+
+    def snapshot(self, now_s: float) -> Snapshot:
+        """The swarm as it stands."""
+        self._advance(now_s)
+        active, idle, causes = self._split(now_s)
+        problem = None
+        if self.task is None:
+            causes.append("there is no task yet")
+        elif not active:
+            causes.append("no drone has a fresh pose")
+        else:
+            try:
+                problem = self._problem(active, idle, self._workable_task(self.task, active, causes))
+            except InputError as error:
+                causes.append(str(error))
+        return Snapshot(
+            time_s=now_s,
+            poses_time_s=max((pose.time_s for pose in self.fleet.poses.values()), default=0.0),
+            problem=problem,
+            idle_ids=tuple(pose.id for pose in idle),
+            causes=tuple(causes),
+        )
+
+    def begin_interval(self, now_s: float) -> Snapshot:
+        """A snapshot whose causes also tell what went wrong since the last interval began."""
+        snapshot = self.snapshot(now_s)
+        events, self._events = self._events.values(), {}
+        hazards = () if snapshot.problem is None else self._hazards(snapshot.problem, now_s)
+        return replace(snapshot, causes=(*snapshot.causes, *self.fleet.take_faults(), *events, *hazards))
+
+    def sent(self, flight: Flight) -> None:
+        """Record the waypoints that the drones now follow."""
+        self.flight = flight
+        self._targets = self._targets | dict(zip(flight.ids, map(tuple, flight.end_m.tolist()), strict=True))
+
+    def _advance(self, now_s: float) -> None:
+        if now_s < self._now_s - 1e-3:
+            self.note("clock", f"the clock jumped back by {self._now_s - now_s:.1f} s")
+            self.fleet.rewind(now_s)
+            self.flight = None
+        self._now_s = now_s
+
+    def _split(self, now_s: float) -> tuple[list[Pose], list[Pose], list[str]]:
+        """The drones in the array and out of it, in order of id, and why they are out."""
+        poses = sorted(self.fleet.poses.values(), key=lambda pose: (len(pose.id), pose.id))
+        silent = {pose.id for pose in poses if now_s - pose.time_s > self.settings.pose_timeout_s}
+        unavailable = {pose.id for pose in poses if not pose.available} - silent
+        heard = [pose for pose in poses if pose.id not in silent and pose.available]
+        pairs = KDTree([pose.position_m for pose in heard]).query_pairs(COINCIDENT_M) if heard else ()
+        coincident = {heard[index].id for pair in pairs for index in pair}
+        reasons = {"silent": silent, "not following waypoints": unavailable, "at the same place": coincident}
+        out = silent | unavailable | coincident
+        causes = [naming(f"out of the array, {reason}", ids) for reason, ids in reasons.items() if ids]
+        return [pose for pose in poses if pose.id not in out], [pose for pose in poses if pose.id in out], causes
+
+    def _workable_task(self, task: Task, active: list[Pose], causes: list[str]) -> Task:
+        """The task with as many nulls as the drones allow, and a main-lobe region that stays put.
+
+        Sizing the region anew each interval would chase the aperture that the last size produced.
+        """
+        if self._sized is None or self._sized[0] != task or self._sized[1] < len(active):
+            array = self._problem(active, [], replace(task, nulls=())).array
+            self._sized = task, len(active), task.sized_for(array)
+        task = self._sized[2]
+        if len(task.nulls) >= len(active):
+            causes.append(f"too few drones for {len(task.nulls)} nulls; keeping the first {len(active) - 1}")
+            task = replace(task, nulls=task.nulls[: len(active) - 1])
+        return task
+
+    def _problem(self, active: list[Pose], idle: list[Pose], task: Task) -> Problem:
+        settings, ids = self.settings, tuple(pose.id for pose in active)
+        sigmas = np.maximum([pose.sigma_m for pose in active], settings.position_sigma_m)
+        return settings.problem(
+            ids,
+            np.array([pose.position_m for pose in active]),
+            task,
+            np.array([pose.attitude for pose in active]),
+            reach_m=Pace(settings).reach_m(ids),
+            margins_m=[self._margin_m(pose) for pose in active],
+            position_sigma_m=float(np.sqrt(np.mean(sigmas**2))),
+            obstacles_m=[pose.position_m for pose in idle],
+            obstacle_margins_m=[self._margin_m(pose) + self._wander_m(pose) for pose in idle],
+        )
+
+    def _margin_m(self, pose: Pose) -> float:
+        return self.settings.tracking_margin_m + _MARGIN_SIGMAS * max(pose.sigma_m, self.settings.position_sigma_m)
+
+    def _wander_m(self, pose: Pose) -> float:
+        """How far from its last pose a drone may be: it may have flown on to its waypoint, and drifts."""
+        age_s = self._now_s - pose.time_s
+        if age_s <= self.settings.pose_timeout_s:
+            return 0.0
+        onward = math.dist(pose.position_m, self._targets.get(pose.id, pose.position_m)) if pose.available else 0.0
+        return onward + self.settings.silent_drift_mps * min(age_s, _LONGEST_DRIFT_S)
+
+    def _hazards(self, problem: Problem, now_s: float) -> Iterator[str]:
+        ids, positions = np.array(problem.ids, object), problem.positions_m
+        if problem.fence is not None:
+            fence = problem.fence
+            beyond = np.linalg.norm(positions - positions.clip(fence.min_m, fence.max_m), axis=1)
+            if (outside := beyond > problem.margins_m).any():
+                yield naming("outside the fence", ids[outside])
+        if len(pairs := KDTree(positions).query_pairs(problem.min_separation_m - 1e-6, output_type="ndarray")):
+            yield naming("nearer than the minimum separation", ids[np.unique(pairs)])
+        if (flight := self.flight) is not None and flight.depart_s < now_s < flight.arrive_s + self.settings.interval_s:
+            allowed = 2 * np.max(problem.margins_m) + 0.1 * np.max(problem.reach_m) + 1e-3
+            due = dict(zip(flight.ids, flight.at(now_s)[0], strict=True))
+            if off := [
+                name for name, at in zip(ids, positions, strict=True) if math.dist(at, due.get(name, at)) > allowed
+            ]:
+                yield naming("off its path", off)
