@@ -1,0 +1,40 @@
+cmake_minimum_required(VERSION 3.20)
+project(swarm_beam)
+
+option(MESSAGES_ONLY "Build the messages alone, for a pip install" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+# The ROS wheels export include folders of the machine that built them, which CMake refuses.
+get_directory_property(imported IMPORTED_TARGETS)
+list(FILTER imported INCLUDE REGEX "__rosidl_generator_py$")
+foreach(target IN LISTS imported)
+  get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(folders)
+    list(FILTER folders EXCLUDE REGEX "^/opt/python/cp")
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${folders}")
+  endif()
+endforeach()
+
+file(GLOB messages RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+ament_export_dependencies(rosidl_default_runtime)
+
+if(NOT MESSAGES_ONLY)
+  # The generator has already declared the Python package, so ament_python_install_package cannot.
+  # Its empty __init__.py is replaced by the real one.
+  ament_get_python_install_dir(python_dir)
+  install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/swarm_beam/__init__.py\")")
+  install(DIRECTORY swarm_beam DESTINATION ${python_dir} PATTERN "__pycache__" EXCLUDE PATTERN "msg.py" EXCLUDE)
+  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+  foreach(name planner swarm_sim px4_bridge log_player swarm-beam)
+    install(PROGRAMS scripts/entry DESTINATION lib/${PROJECT_NAME} RENAME ${name})
+  endforeach()
+  install(PROGRAMS scripts/entry DESTINATION bin RENAME swarm-beam)
+endif()
+
+ament_package()

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+# A sourced ROS 2 is used as it is. Its compiled modules need the NumPy that it was built with.
+SOURCED_ROS := $(shell $(PYTHON) -c "import rclpy, numpy; print('numpy==' + numpy.__version__)" 2>/dev/null)
+ifneq ($(findstring $(CURDIR)/.venv,$(shell command -v $(PYTHON))),)
+SOURCED_ROS :=
+endif
+
+.PHONY: sim test lint bench
+
+sim: .venv/.run
+	$(BIN)/swarm-beam sim --out run.json --plot run.png
+
+test: .venv/.dev
+	$(BIN)/python -m pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+.venv/.run: pyproject.toml setup.py
+	test -x $(BIN)/python || $(PYTHON) -m venv $(if $(SOURCED_ROS),--system-site-packages) .venv
+	$(PIP) --editable '.[fast,logs,px4,report]' $(SOURCED_ROS)
+ifeq ($(SOURCED_ROS),)
+	$(PIP) --editable '.[ros]' || echo "ROS 2 cannot be installed here; going on without it."
+endif
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: .venv/.run
+	$(PIP) --editable '.[$*]' $(SOURCED_ROS)
+	touch $@

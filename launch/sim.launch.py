@@ -1,0 +1,31 @@
+"""The planner against the kinematic simulator."""
+
+from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, Shutdown
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
+
+
+def generate_launch_description():
+    """Both nodes in one namespace, on simulated time. If either ends, so does the launch."""
+    demo = PathJoinSubstitution([FindPackageShare("swarm_beam"), "config", "demo.yaml"])
+    scenario = {"scenario": ParameterValue(LaunchConfiguration("scenario"), value_type=str)}
+    shared = {
+        "package": "swarm_beam",
+        "namespace": LaunchConfiguration("namespace"),
+        "remappings": [("/clock", LaunchConfiguration("clock_topic"))],
+        "output": "screen",
+    }
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("scenario", default_value=demo, description="The scenario file."),
+            DeclareLaunchArgument("namespace", default_value="swarm", description="Of the nodes and their topics."),
+            DeclareLaunchArgument("clock_topic", default_value="/clock", description="Give each simulation its own."),
+            SetEnvironmentVariable("OPENBLAS_NUM_THREADS", "1"),
+            Node(executable="planner", parameters=[scenario, {"use_sim_time": True}], on_exit=Shutdown(), **shared),
+            Node(executable="swarm_sim", parameters=[scenario], on_exit=Shutdown(), **shared),
+        ]
+    )

@@ -1,0 +1,42 @@
+"""Argument parsing, and the one place where errors become exit statuses."""
+
+import argparse
+import importlib
+import os
+import sys
+from typing import NoReturn
+
+from swarm_beam import __version__
+from swarm_beam.errors import InputError, MissingExtraError
+
+COMMANDS = ("plan", "sim", "task")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status: 2 for bad input, 130 if interrupted."""
+    parser = _Parser(prog="swarm-beam", description="Turn a drone swarm into a steerable antenna array.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    try:
+        for name in COMMANDS:
+            module = importlib.import_module(f"swarm_beam.cli.{name}")
+            command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+        options = parser.parse_args(arguments)
+        options.run(options)
+        sys.stdout.flush()
+    except (InputError, MissingExtraError) as error:
+        print(f"swarm-beam: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0

@@ -1,0 +1,83 @@
+"""Run the planner against the simulator."""
+
+import argparse
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from swarm_beam import checks, resources
+from swarm_beam.cli.terminal import interval_line, remark
+from swarm_beam.errors import InputError
+from swarm_beam.io.files import about, check_writable
+from swarm_beam.io.plans import run_data, write_json
+from swarm_beam.io.scenario import read_scenario
+from swarm_beam.ros import runtime
+from swarm_beam.swarm.loop import simulate
+from swarm_beam.swarm.run import Event, Run
+from swarm_beam.swarm.settings import Scenario
+
+_MOST_HOLDS = 20  # In a row. A run that cannot plan must still end.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    demo = resources.share() / "config" / "demo.yaml"
+    parser.add_argument("scenario", type=Path, nargs="?", default=demo, help="the 100-drone demo if left out")
+    parser.add_argument("--intervals", type=int, metavar="K", help="how many plans to fly; the scenario's by default")
+    parser.add_argument("--out", type=Path, metavar="run.json", help="write the run")
+    parser.add_argument("--plot", type=Path, metavar="run.png", help="draw the first formation and the last")
+    parser.add_argument("--no-ros", action="store_true", help="run the same loop in this process")
+    parser.add_argument("--namespace", default=f"sim_{os.getpid()}", help="of the nodes; one of its own by default")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Simulate, printing a line an interval. The files are written even if the run is cut short."""
+    scenario = read_scenario(options.scenario)
+    with about(options.scenario):
+        scenario.problem()
+    wanted = scenario.sim.intervals if options.intervals is None else options.intervals
+    checks.between("--intervals", wanted, 1)
+    if options.out:
+        check_writable(options.out)
+    if options.plot:
+        from swarm_beam.report import picture  # Matplotlib is slow to import.
+
+        picture.check_picture_path(options.plot)
+    record = Run(lambda interval: print(interval_line(interval), flush=True))
+
+    def done() -> bool:
+        recent = [interval.report for interval in record.intervals[-_MOST_HOLDS:]]
+        if len(recent) == _MOST_HOLDS and not any(report.plan for report in recent):
+            raise InputError(f"{options.scenario}: no plan in {_MOST_HOLDS} intervals; {'; '.join(recent[-1].causes)}")
+        return record.plans >= wanted
+
+    try:
+        _simulate(options, scenario, record.hear, done)
+    finally:
+        plans = [interval.report.plan for interval in record.intervals if interval.report.plan]
+        if options.out and plans:
+            write_json(options.out, run_data(record.intervals))
+        if options.plot and plans:
+            starts = dict(zip(scenario.ids, scenario.positions_m, strict=True))
+            picture.save_picture(options.plot, plans[-1], np.array([starts[name] for name in plans[-1].ids]))
+            remark(f"The picture is in {options.plot}")
+
+
+def _simulate(
+    options: argparse.Namespace, scenario: Scenario, listen: Callable[[Event], None], done: Callable[[], bool]
+) -> None:
+    if not options.no_ros:
+        try:
+            runtime.keep_traffic_local()
+            runtime.load()
+        except runtime.RosUnavailableError as error:
+            remark(f"{error}\nRunning the same loop in one process, as --no-ros does.")
+        else:
+            from swarm_beam.ros import session
+
+            remark(f"Running planner and swarm_sim over DDS, in the namespace /{options.namespace.strip('/')}")
+            session.simulate(options.scenario, scenario.settings.interval_s, options.namespace, listen, done)
+            return
+    simulate(scenario, listen, done)

@@ -1,0 +1,69 @@
+"""What the commands print."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterator
+
+from tqdm import tqdm
+
+from swarm_beam.solvers.plan import Plan
+from swarm_beam.swarm.run import Interval
+
+
+def remark(line: str) -> None:
+    """Say something that is not part of the result."""
+    print(line, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the share done. The bar shows on a terminal, once a second has passed."""
+    layout = "{desc} {percentage:3.0f}% {bar} {elapsed}"
+    with tqdm(total=1.0, desc=label, bar_format=layout, delay=1, leave=False, disable=None, miniters=0) as bar:
+
+        def show(share: float) -> None:
+            bar.update(min(share, 1.0) - bar.n)
+
+        yield show
+
+
+def _levels(values: tuple[float, ...]) -> str:
+    return ", ".join(f"{value:.1f}" for value in values)
+
+
+def plan_summary(plan: Plan) -> str:
+    """A plan's figures, a line each."""
+    rows = {"status": plan.status, "drones": str(len(plan.ids)), "peak sidelobe": f"{plan.psl_db:.2f} dB"}
+    if plan.lower_bound_db is not None:
+        rows["lower bound"] = f"{plan.lower_bound_db:.2f} dB"
+    if plan.mask_margin_db is not None:
+        rows["mask margin"] = f"{plan.mask_margin_db:.2f} dB"
+    rows["beamwidths"] = f"{_levels(plan.beamwidths_deg)} degrees in azimuth, elevation"
+    if plan.task.cover:
+        rows["ripple"] = f"{plan.ripple_db:.2f} dB"
+    if plan.null_depths_db:
+        rows["nulls"] = f"{_levels(plan.null_depths_db)} dB"
+    if plan.predicted_psl_db != plan.psl_db:
+        nulls = f", nulls {_levels(plan.predicted_null_depths_db)} dB" if plan.null_depths_db else ""
+        rows["under error"] = f"peak sidelobe {plan.predicted_psl_db:.1f} dB{nulls}"
+    rows["gain loss"] = f"{plan.gain_loss_db:.2f} dB"
+    rows["solver"] = f"{plan.solver}, {plan.iterations} iterations in {plan.solve_time_s:.2f} s"
+    lines = [*rows.items(), *(("warning", warning) for warning in plan.warnings)]
+    return "\n".join(f"{name:<14}{value}" for name, value in lines)
+
+
+def interval_line(interval: Interval) -> str:
+    """One interval of a run."""
+    report, plan, score = interval.report, interval.report.plan, interval.score
+    parts = [f"t={report.time_s:6.1f} s", f"{report.state:<8}"]
+    if plan is not None:
+        moved = math.fsum(map(math.dist, plan.start_positions_m, plan.positions_m)) / len(plan.ids)
+        parts += [
+            f"planned PSL {plan.psl_db:5.1f} dB",
+            f"mean flight {moved:.2f} m",
+            f"solve {plan.solve_time_s:.2f} s",
+        ]
+    if score is not None and not math.isnan(score.psl_db):
+        parts += [f"true PSL {score.psl_db:5.1f} dB", f"least separation {score.least_separation_m:.2f} m"]
+    return "  ".join([*parts, "; ".join(report.causes)]).rstrip()

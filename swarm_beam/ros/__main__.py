@@ -1,0 +1,35 @@
+"""Runs a node: ``python -m swarm_beam.ros planner --ros-args ...``."""
+
+import importlib
+import sys
+
+from swarm_beam import checks
+from swarm_beam.errors import InputError, MissingExtraError
+from swarm_beam.ros import runtime
+
+NODES = {
+    "planner": "planner_node:PlannerNode",
+    "swarm_sim": "sim_node:SimNode",
+}
+
+
+def main(name: str, arguments: list[str]) -> int:
+    """Run the named node until it is stopped, and return the exit status."""
+    try:
+        if name not in NODES:
+            raise InputError(f"unknown node; {checks.suggestion(name, NODES)}")
+        runtime.load()
+        from swarm_beam.ros.spin import run_node
+
+        module, _, kind = NODES[name].partition(":")
+        run_node(getattr(importlib.import_module(f"swarm_beam.ros.{module}"), kind), [name, *arguments])
+    except (InputError, MissingExtraError) as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        pass
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1] if sys.argv[1:] else "swarm_beam.ros", sys.argv[2:]))

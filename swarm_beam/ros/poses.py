@@ -1,0 +1,46 @@
+"""The planner's pose inputs: one topic for the swarm, or one for each drone."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+
+from swarm_beam import checks
+from swarm_beam.errors import InputError
+from swarm_beam.io import messages
+from swarm_beam.ros import topics
+from swarm_beam.ros.parameters import declare
+from swarm_beam.swarm.fleet import Pose
+
+_FOR_EACH_DRONE: dict[str, tuple[str, Callable[[str, Any], Pose]]] = {
+    "pose_stamped": ("geometry_msgs/PoseStamped", lambda name, m: messages.read_pose(name, m.header, m.pose)),
+    "odometry": ("nav_msgs/Odometry", messages.read_odometry),
+}
+_SOURCES = ("swarm_state", *_FOR_EACH_DRONE)
+
+
+def subscribe_to_poses(node: Node, scenario_ids: tuple[str, ...], observe: Callable[[list[Pose]], None]) -> None:
+    """Declare the parameters that choose the topics, and subscribe."""
+    source = declare(node, "pose_source", _SOURCES[0], "The kind of pose topic.", " or ".join(_SOURCES)).text()
+    pattern = declare(node, "pose_topic", "/{id}/pose", "Each drone's topic, with {id} for its id.").text()
+    listed = declare(node, "drone_ids", None, "The drones that have a topic each; the scenario's if not set.")
+    if source not in _SOURCES:
+        raise InputError(f"parameter pose_source is {source!r}; {checks.suggestion(source, _SOURCES)}")
+    if source == "swarm_state":
+        topics.SWARM_STATE.subscribe(node, lambda m: observe(messages.read_swarm_state(m)), topics.BEST_EFFORT)
+        return
+    ids = [item.text() for item in listed.items()] or scenario_ids
+    if not ids or len(set(ids)) < len(ids) or "{id}" not in pattern:
+        raise InputError(f"pose_source {source} needs drone_ids with no id twice, and {{id}} in pose_topic")
+    kind, read = _FOR_EACH_DRONE[source]
+
+    def subscribe(name: str) -> None:
+        topic = topics.Topic(pattern.replace("{id}", name), kind, topics.BEST_EFFORT)
+        try:
+            topic.subscribe(node, lambda message: observe([read(name, message)]))
+        except InvalidTopicNameException as error:
+            raise InputError(f"{topic.name!r} is not a valid topic name; change pose_topic or the id") from error
+
+    for name in ids:
+        subscribe(name)

@@ -1,0 +1,92 @@
+"""Starting and stopping ROS in a process, and working beside its callbacks."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from swarm_beam.errors import InputError
+from swarm_beam.solvers.threads import one_blas_thread
+
+
+class Spinner:
+    """Runs a node's callbacks.
+
+    Attributes
+    ----------
+    interrupted
+        Whether SIGINT or SIGTERM has come.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self.node, self.interrupted = node, False
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
+
+    def until(self, done: Callable[[], object], timeout_s: float = float("inf")) -> bool:
+        """Spin until `done()`, a signal or the timeout, and say whether it was `done()`."""
+        deadline = time.monotonic() + timeout_s
+        while not done():
+            if self.interrupted or time.monotonic() > deadline:
+                return False
+            self._executor.spin_once(timeout_sec=0.05)
+        return True
+
+    def close(self) -> None:
+        """Destroy the node, after its own `close` if it has one."""
+        getattr(self.node, "close", lambda: None)()
+        self._executor.shutdown()
+        self.node.destroy_node()
+
+
+@contextlib.contextmanager
+def spinning(make_node: Callable[[], Node], arguments: list[str] | None = None) -> Iterator[Spinner]:
+    """ROS with one node. A signal only sets a flag, so no callback is cut off half way."""
+    try:
+        rclpy.init(args=arguments or [], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS did not start: {' '.join(str(error).split())}") from error
+    with contextlib.ExitStack() as stack:
+        stack.callback(rclpy.try_shutdown)
+        spinner = Spinner(make_node())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            former = signal.signal(number, lambda *_: setattr(spinner, "interrupted", True))
+            stack.callback(signal.signal, number, former)
+        stack.callback(spinner.close)
+        yield spinner
+
+
+def run_node(make_node: Callable[[], Node], arguments: list[str]) -> None:
+    """Spin a node until a signal comes, or until it sets its own `finished` attribute."""
+    with one_blas_thread(), spinning(make_node, arguments) as spinner:
+        spinner.until(lambda: getattr(spinner.node, "finished", False))
+    for number in (signal.SIGINT, signal.SIGTERM):  # A terminal and a launcher each send one.
+        signal.signal(number, signal.SIG_IGN)
+
+
+class Worker:
+    """Does one job at a time off the callback thread. A job that hangs does not block the exit."""
+
+    def __init__(self) -> None:
+        self._thread = threading.Thread()
+
+    @property
+    def busy(self) -> bool:
+        """Whether the last job is still running."""
+        return self._thread.is_alive()
+
+    def start(self, job: Callable[[], None]) -> None:
+        """Begin a job."""
+        self._thread = threading.Thread(target=job, daemon=True)
+        self._thread.start()
+
+    def finish(self, timeout_s: float) -> None:
+        """Give the running job some time to end."""
+        if self.busy:
+            self._thread.join(timeout_s)

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from support import unit
+
+from swarm_beam.array import kernel
+
+
+@pytest.fixture(params=["numpy_loops", "numba_loops"])
+def _either_backend(request, monkeypatch):
+    loops = pytest.importorskip(f"swarm_beam.array.{request.param}", exc_type=ImportError)
+    monkeypatch.setattr(kernel, "backend", lambda: loops)
+
+
+@pytest.mark.usefixtures("_either_backend")
+@pytest.mark.parametrize("with_gains", [False, True])
+@pytest.mark.parametrize(("count", "width"), [(1, 1), (37, 2500), (700, 4100)])
+def test_response_and_gradient_match_the_definition(count, width, with_gains):
+    random = np.random.default_rng(count)
+    positions = random.uniform(-6, 6, (count, 3))
+    weights = random.normal(size=(count, 2)) @ [1, 1j] / count**0.5
+    directions = unit(random.uniform(-180, 180, width), random.uniform(-90, 90, width))
+    gains = random.normal(size=(width, count, 2)) @ [1, 1j] if with_gains else None
+    steering = np.exp(2j * np.pi * directions @ positions.T) * (1 if gains is None else gains)
+    tested = kernel.Kernel(directions, gains)
+
+    assert [1, 1j] @ tested.response(positions, weights) == pytest.approx(steering @ weights.conj(), abs=2e-4)
+
+    rows = np.arange(0, width, 2)
+    slopes = random.normal(size=(2, len(rows))) / len(rows) ** 0.5
+    by_weight, by_position = tested.gradient(positions, weights, rows, slopes)
+    terms = ([1, -1j] @ slopes)[:, None] * steering[rows]
+    assert by_weight == pytest.approx(terms.sum(axis=0), abs=2e-4)
+    assert by_position == pytest.approx((2j * np.pi * terms * weights.conj()).real.T @ directions[rows], abs=1e-3)

@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+import yaml
+from support import small_scenario
+
+from swarm_beam.ros import runtime
+
+runtime.keep_traffic_local()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder that holds data/, scenarios/ and tools/."""
+    if not (named := os.environ.get("SWARM_BEAM_TEST_DATA")):
+        pytest.skip("SWARM_BEAM_TEST_DATA does not name the folder of real files")
+    folder = Path(named).resolve()
+    return folder if (folder / "data").is_dir() else folder.parent
+
+
+@pytest.fixture(scope="session")
+def ros():
+    try:
+        runtime.load()
+    except runtime.RosUnavailableError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture
+def scenario_file(tmp_path):
+    """Writes the small scenario with some keys changed; None removes a key."""
+
+    def write(**changes):
+        path = tmp_path / "scenario.yaml"
+        path.write_text(yaml.safe_dump(small_scenario(**changes)))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def graph(ros, tmp_path):
+    """A namespace of the test's own, in which it starts nodes and listens to topics."""
+    from ros_support import open_graph
+
+    with open_graph(tmp_path) as opened:
+        yield opened

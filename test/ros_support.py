@@ -1,0 +1,59 @@
+"""Real nodes in processes of their own, watched over real DDS on this machine."""
+
+import contextlib
+import secrets
+import subprocess
+
+from rclpy.node import Node
+
+from swarm_beam.io import messages
+from swarm_beam.ros import topics
+from swarm_beam.ros.processes import node_command, running
+from swarm_beam.ros.spin import spinning
+
+
+class Graph:
+    def __init__(self, stack, folder):
+        self.namespace = f"/test_{secrets.token_hex(4)}"
+        self._stack, self._folder = stack, folder
+        self._spinner = stack.enter_context(spinning(lambda: Node("tester", namespace=self.namespace)))
+        self.node, self.write = self._spinner.node, topics.writer("map")
+
+    def start(self, name, **parameters):
+        log = self._stack.enter_context((self._folder / f"{name}.log").open("a"))
+        command = node_command(name, self.namespace, parameters)
+        return self._stack.enter_context(running(command, stdout=log, stderr=subprocess.STDOUT))
+
+    def start_both(self, scenario, **planner_parameters):
+        planner = self.start("planner", scenario=str(scenario), use_sim_time=True, **planner_parameters)
+        topics.SWARM_STATE.subscribe(self.node, lambda _: None, raw=True)
+        return planner, self.start("swarm_sim", scenario=str(scenario), wait_for_subscribers=2)
+
+    def log(self, name):
+        return (self._folder / f"{name}.log").read_text()
+
+    def collect(self, topic, read=lambda message: message):
+        """A list that fills with the topic's messages."""
+        heard = []
+        topic.subscribe(self.node, lambda message: heard.append(read(message)))
+        return heard
+
+    def reports(self):
+        return self.collect(topics.STATUS, messages.read_status)
+
+    def wait(self, condition, timeout_s=60):
+        """Spin until the condition holds."""
+        logs = self._folder.glob("*.log")
+        assert self._spinner.until(condition, timeout_s), "\n".join(log.read_text() for log in logs) or "timed out"
+
+    def next(self, heard, wanted=lambda item: True):
+        """The first item to come from now on that is as wanted."""
+        seen = len(heard)
+        self.wait(lambda: any(map(wanted, heard[seen:])))
+        return next(filter(wanted, heard[seen:]))
+
+
+@contextlib.contextmanager
+def open_graph(folder):
+    with contextlib.ExitStack() as stack:
+        yield Graph(stack, folder)
