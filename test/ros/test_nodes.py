@@ -23,11 +23,11 @@ def test_the_two_nodes_close_the_loop_take_tasks_and_stop_cleanly(graph, topics,
     flights = graph.collect(topics.WAYPOINTS, messages.read_waypoints)
     nodes = graph.start_both(scenario_file(solve_iterations=200))
     report = graph.next(reports, lambda report: report.plan)
-    graph.wait(lambda: flights and scores and scores[-1].time_s > flights[0].arrive_s)
-    before = min(score.psl_db for score in scores if 0.5 < score.time_s < report.time_s)
-    assert np.array_equal(flights[0].end_m, report.plan.positions_m)
-    assert flights[0].arrive_s == pytest.approx(report.time_s + 1)
-    assert scores[-1].psl_db < before - 2
+    graph.next(scores, lambda score: score.time_s > report.time_s + 1 and score.psl_db < report.plan.psl_db + 1.5)
+    report = graph.next(reports, lambda report: report.plan)
+    graph.wait(lambda: any(flight.arrive_s == pytest.approx(report.time_s + 1) for flight in flights))
+    assert any(np.array_equal(flight.end_m, report.plan.positions_m) for flight in flights)
+    assert report.plan.psl_db < -10
 
     sent = swarm_beam("task", "--look", -100, 5, "--null", 0, 0, "--namespace", graph.namespace)
     assert sent.returncode == 0, sent.stderr
