@@ -9,9 +9,12 @@ The names below are the public interface. The subpackages are not.
 
 import pkgutil
 
+from swarm_beam.array.antennas import Antennas
 from swarm_beam.array.directions import Direction
+from swarm_beam.array.elements import Cosine, Dipole, Isotropic, Patch
 from swarm_beam.array.regions import Box, Cone
 from swarm_beam.errors import InputError
+from swarm_beam.io.pattern_files import load_pattern
 from swarm_beam.io.scenario import load_scenario
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Fence, Problem
@@ -19,16 +22,22 @@ from swarm_beam.solvers.solve import solve
 from swarm_beam.solvers.task import Limit, Sidelobes, Task
 
 __all__ = [
+    "Antennas",
     "Box",
     "Cone",
+    "Cosine",
+    "Dipole",
     "Direction",
     "Fence",
     "InputError",
+    "Isotropic",
     "Limit",
+    "Patch",
     "Plan",
     "Problem",
     "Sidelobes",
     "Task",
+    "load_pattern",
     "load_scenario",
     "solve",
 ]

@@ -32,6 +32,10 @@ def _levels(values: tuple[float, ...]) -> str:
     return ", ".join(f"{value:.1f}" for value in values)
 
 
+def _faint(level_db: float) -> str:
+    return f"{level_db:.1f} dB" if level_db > -100 else "none"
+
+
 def plan_summary(plan: Plan) -> str:
     """A plan's figures, a line each."""
     rows = {"status": plan.status, "drones": str(len(plan.ids)), "peak sidelobe": f"{plan.psl_db:.2f} dB"}
@@ -47,6 +51,9 @@ def plan_summary(plan: Plan) -> str:
     if plan.predicted_psl_db != plan.psl_db:
         nulls = f", nulls {_levels(plan.predicted_null_depths_db)} dB" if plan.null_depths_db else ""
         rows["under error"] = f"peak sidelobe {plan.predicted_psl_db:.1f} dB{nulls}"
+    if plan.cross_polar_db is not None and plan.cross_polar_sidelobe_db is not None:
+        main, side = (_faint(level) for level in (plan.cross_polar_db, plan.cross_polar_sidelobe_db))
+        rows["cross-polar"] = f"{main} in the beam, {side} in the sidelobes"
     rows["gain loss"] = f"{plan.gain_loss_db:.2f} dB"
     rows["solver"] = f"{plan.solver}, {plan.iterations} iterations in {plan.solve_time_s:.2f} s"
     lines = [*rows.items(), *(("warning", warning) for warning in plan.warnings)]

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from swarm_beam import checks
+from swarm_beam.array.table import Table
 from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field
 from swarm_beam.io.files import about, read_text, write_text
+from swarm_beam.io.plan_antennas import antennas_data, read_plan_antennas, read_table, table_data
 from swarm_beam.io.tasks import read_task, task_data
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.planner import Report
@@ -23,38 +25,51 @@ MAX_BYTES = 512 << 20
 FIGURES = ("wavelength_m", "psl_db", "gain_loss_db", "ripple_db", "predicted_psl_db", "solve_time_s")
 OPTIONAL_FIGURES = ("mask_margin_db", "lower_bound_db")
 FIGURE_LISTS = ("beamwidths_deg", "null_depths_db", "predicted_null_depths_db")
+_CROSS_POLAR = ("cross_polar_db", "cross_polar_sidelobe_db")
 
 
 def plan_data(plan: Plan) -> dict[str, Any]:
     """A plan as plain data."""
+    tables: list[Table] = []
+    return _plan_data(plan, tables) | _patterns_data(tables)
+
+
+def _patterns_data(tables: list[Table]) -> dict[str, Any]:
+    return {"patterns": [table_data(table) for table in tables]} if tables else {}
+
+
+def _plan_data(plan: Plan, tables: list[Table]) -> dict[str, Any]:
     return {
         "version": VERSION,
         "status": plan.status,
         **{name: getattr(plan, name) for name in ("warnings", "solver", "iterations", "details")},
-        **{name: getattr(plan, name) for name in FIGURES + OPTIONAL_FIGURES + FIGURE_LISTS},
+        **{name: getattr(plan, name) for name in FIGURES + OPTIONAL_FIGURES + _CROSS_POLAR + FIGURE_LISTS},
         "task": task_data(plan.task),
         "ids": plan.ids,
         "start_positions_m": plan.start_positions_m.tolist(),
         "positions_m": plan.positions_m.tolist(),
         "antenna_offsets_m": None if plan.antenna_offsets_m is None else plan.antenna_offsets_m.tolist(),
+        "antennas": None if plan.antennas is None else antennas_data(plan.antennas, tables),
         "weights": np.column_stack([plan.weights.real, plan.weights.imag]).tolist(),
     }
 
 
-def _interval_data(interval: Interval) -> dict[str, Any]:
+def _interval_data(interval: Interval, tables: list[Table]) -> dict[str, Any]:
     report, score = interval.report, interval.score
     data = {name: getattr(report, name) for name in ("time_s", "poses_time_s", "state", "causes", "idle_ids")}
     if score is not None:
         data["truth"] = {name: None if math.isnan(value) else value for name, value in asdict(score).items()}
-    return data if report.plan is None else data | plan_data(report.plan)
+    return data if report.plan is None else data | _plan_data(report.plan, tables)
 
 
 def run_data(intervals: list[Interval]) -> dict[str, Any]:
     """A run as plain data: `intervals` are the plans, and `holds` the intervals that had none."""
+    tables: list[Table] = []
     return {
         "version": VERSION,
-        "intervals": [_interval_data(interval) for interval in intervals if interval.report.plan],
-        "holds": [_interval_data(interval) for interval in intervals if not interval.report.plan],
+        "intervals": [_interval_data(interval, tables) for interval in intervals if interval.report.plan],
+        "holds": [_interval_data(interval, tables) for interval in intervals if not interval.report.plan],
+        **_patterns_data(tables),
     }
 
 
@@ -73,20 +88,25 @@ def read_intervals(path: Path) -> list[Interval]:
         if top["version"].number() != VERSION:
             raise InputError(f"version is {top['version'].value}; this swarm_beam reads version {VERSION}")
         items = top["intervals"].items(10**7) + top["holds"].items(10**7) if top["intervals"] else [top]
-        return sorted(map(_interval, items), key=lambda interval: interval.report.time_s)
+        tables = _tables(top)
+        return sorted((_interval(item, tables) for item in items), key=lambda interval: interval.report.time_s)
 
 
 def _texts(field: Field) -> tuple[str, ...]:
     return tuple(item.text() for item in field.items())
 
 
-def _interval(field: Field) -> Interval:
+def _tables(field: Field) -> list[Table]:
+    return [read_table(item) for item in field["patterns"].items()]
+
+
+def _interval(field: Field, tables: list[Table]) -> Interval:
     report = Report(
         time_s=field["time_s"].optional_number() or 0.0,
         poses_time_s=field["poses_time_s"].optional_number() or 0.0,
         causes=_texts(field["causes"] or field["warnings"]),
         idle_ids=_texts(field["idle_ids"]),
-        plan=None if field["state"].value == "holding" else read_plan(field),
+        plan=None if field["state"].value == "holding" else _plan(field, tables),
     )
     truth = {item.name: field["truth"][item.name] for item in fields(Score)}
     score = Score(**{name: value.number() if value else math.nan for name, value in truth.items()})
@@ -95,14 +115,20 @@ def _interval(field: Field) -> Interval:
 
 def read_plan(field: Field) -> Plan:
     """The plan that `plan_data` made."""
+    return _plan(field, _tables(field))
+
+
+def _plan(field: Field, tables: list[Table]) -> Plan:
     ids = _texts(field["ids"])
     weights = np.reshape([item.numbers(2) for item in field["weights"].items()], (-1, 2)) @ [1, 1j]
     names = ["start_positions_m", "positions_m"] + ["antenna_offsets_m"] * bool(field["antenna_offsets_m"])
     values: dict[str, Any] = {name: checks.points(field[name].name, field[name].value) for name in names}
+    if field["antennas"]:
+        values["antennas"] = read_plan_antennas(field["antennas"], tables)
     if not ids or any(len(rows) != len(ids) for rows in (weights, *values.values())):
-        raise field.error("ids, positions and weights must have one entry for each drone")
+        raise field.error("ids, positions, weights and antennas must have one entry for each drone")
     values |= {name: field[name].number() for name in FIGURES}
-    values |= {name: field[name].optional_number() for name in OPTIONAL_FIGURES}
+    values |= {name: field[name].optional_number() for name in OPTIONAL_FIGURES + _CROSS_POLAR}
     values |= {name: tuple(item.number() for item in field[name].items()) for name in FIGURE_LISTS}
     checks.positive("wavelength_m", values["wavelength_m"])
     return Plan(

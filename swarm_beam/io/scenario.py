@@ -1,14 +1,17 @@
 """The scenario file."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from swarm_beam import checks
 from swarm_beam.errors import InputError
+from swarm_beam.io.antennas import read_antennas
 from swarm_beam.io.fields import Field, parse_yaml
 from swarm_beam.io.files import about, read_text
 from swarm_beam.io.layouts import Layout, read_drones
+from swarm_beam.io.shapes import Shape, read_shape
 from swarm_beam.io.tasks import read_task
 from swarm_beam.solvers.problem import LIGHT_MPS, Fence, Method, Problem
 from swarm_beam.solvers.solve import find_solver
@@ -19,7 +22,7 @@ VERSION = 1
 _KEYS = [
     *(item.name for item in numbers(Settings)),
     *("version", "frequency_hz", "drones", "task", "task_changes", "sim"),
-    *("fence", "antenna_offset_m", "frame_id", "solver"),
+    *("fence", "antennas", "polarisation", "antenna_offset_m", "frame_id", "solver"),
 ]
 
 
@@ -42,10 +45,12 @@ def read_scenario(path: Path) -> Scenario:
         top = parse_yaml(read_text(path)).only(_KEYS)
         if top["version"] and top["version"].number() != VERSION:
             raise InputError(f"version is {top['version'].value}; this swarm_beam reads version {VERSION}")
-        layout = read_drones(top["drones"], path.parent)
+        layout, shape = _drones(top["drones"], path.parent)
+        settings = _settings(top, layout)
+        antennas = read_antennas(top, path.parent, shape, LIGHT_MPS / settings.wavelength_m)
         sim = top["sim"].only([item.name for item in numbers(SimSettings)])
         scenario = Scenario(
-            settings=_settings(top, layout),
+            settings=replace(settings, antennas=antennas, antenna_ids=layout.ids if antennas else ()),
             task=read_task(top["task"]),
             ids=layout.ids,
             positions_m=layout.positions_m,
@@ -58,6 +63,14 @@ def read_scenario(path: Path) -> Scenario:
                 with about(f"the task at {at_s:g} s"):
                     scenario.problem(task)
         return scenario
+
+
+def _drones(field: Field, folder: Path) -> tuple[Layout, Shape]:
+    if isinstance(field.value, dict) and field["shape"]:
+        shape = read_shape(field)
+        return Layout(tuple(map(str, range(len(shape.positions_m)))), shape.positions_m), shape
+    layout = read_drones(field, folder)
+    return layout, Shape(layout.positions_m)
 
 
 def _numbers(field: Field, kind: type, *but: str) -> dict[str, Any]:

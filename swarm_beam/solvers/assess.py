@@ -19,6 +19,8 @@ from swarm_beam.solvers.problem import Problem
 
 _DRAWS = 15
 _TOLERANCE_DB = 0.05
+_MOSTLY_CROSSED_DB = 3.0
+_FARTHEST_CENTRE_WL = 2.0
 _INCOHERENT_RAD = math.pi / 4  # With this much phase error, half the power has left the main lobe.
 
 
@@ -61,7 +63,20 @@ def assess(problem: Problem, solution: Solution) -> Plan:
         antennas=problem.antennas,
         details=solution.details,
     )
-    return replace(plan, warnings=(*solution.warnings, *_shortfalls(problem, plan)))
+    plan = with_cross_polar(plan)
+    return replace(plan, warnings=(*solution.warnings, *_shortfalls(problem, plan), *_antenna_doubts(plan)))
+
+
+def with_cross_polar(plan: Plan) -> Plan:
+    """The plan with its levels in the unwanted polarisation, if its antennas have one."""
+    if plan.antennas is None or (crossed := plan.antennas.crossed) is None:
+        return plan
+    array, zone = Array(plan.array.positions_wl, crossed), plan.task.sidelobes.zone
+    main = metrics.highest(array, plan.weights, plan.task.main)
+    _, side = peaks.grid(zone, array.step_deg).peaks(
+        lambda directions: array.magnitude(plan.weights, directions) + 1e-20, share=1.0, climbs=4
+    )
+    return replace(plan, cross_polar_db=decibels(main), cross_polar_sidelobe_db=decibels(side[0]))
 
 
 def safe_waypoints(airspace: Airspace, solution: Solution) -> Floats:
@@ -89,6 +104,21 @@ def _psl_under_error_db(problem: Problem, array: Array, weights: Complexes) -> f
         magnitude = np.hypot(*kernel.response(array.centred_wl + shifts, weights * turns))
         levels.append(decibels(magnitude[len(main) :].max() / (magnitude[: len(main)].min() + 1e-20)))
     return float(np.median(levels))
+
+
+def _antenna_doubts(plan: Plan) -> Iterator[str]:
+    if plan.cross_polar_db is not None and plan.cross_polar_db > _MOSTLY_CROSSED_DB + plan.ripple_db:
+        yield f"the beam is {plan.cross_polar_db:.0f} dB stronger in the other polarisation; check polarisation"
+    if plan.antennas is None or not (tables := plan.antennas.tables):
+        return
+    if any(table.partial for table in tables) and plan.task.sidelobes.zone.has_area:
+        yield "a pattern file holds only some cuts, and the figures off them are a guess; export the whole sphere"
+    lever_wl = max(float(np.linalg.norm(table.phase_centre_wl)) for table in tables)
+    if lever_wl > _FARTHEST_CENTRE_WL and np.ptp(plan.antennas.frames, axis=0).any():
+        yield (
+            f"a pattern's phase centre is {lever_wl:.1f} wavelengths from its origin, and swings as the antenna "
+            "turns; give it phase_centre_m: fit"
+        )
 
 
 def _shortfalls(problem: Problem, plan: Plan) -> Iterator[str]:

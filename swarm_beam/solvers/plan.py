@@ -40,6 +40,9 @@ class Plan:
         The least distance under the sidelobe mask, if there is one; negative where it is broken.
     lower_bound_db
         From a weights-only solve: a PSL that no weights can beat at these positions.
+    cross_polar_db, cross_polar_sidelobe_db
+        The highest level in the unwanted polarisation: toward the look direction or over the
+        cover region, and among the sidelobes. None if polarisation is not modelled.
     warnings
         Each thing asked for that the plan does not deliver.
     details
@@ -61,6 +64,8 @@ class Plan:
     predicted_null_depths_db: tuple[float, ...]
     mask_margin_db: float | None = None
     lower_bound_db: float | None = None
+    cross_polar_db: float | None = None
+    cross_polar_sidelobe_db: float | None = None
     warnings: tuple[str, ...] = ()
     solver: str = ""
     iterations: int = 0
