@@ -1,7 +1,9 @@
 """Run the planner against the simulator."""
 
 import argparse
+import contextlib
 import os
+import signal
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from swarm_beam import checks, resources
 from swarm_beam.cli.terminal import interval_line, remark
 from swarm_beam.errors import InputError
 from swarm_beam.io.files import about, check_writable
+from swarm_beam.io.logs.recorder import Recorder
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.ros import runtime
@@ -28,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--intervals", type=int, metavar="K", help="how many plans to fly; the scenario's by default")
     parser.add_argument("--out", type=Path, metavar="run.json", help="write the run")
     parser.add_argument("--plot", type=Path, metavar="run.png", help="draw the first formation and the last")
+    parser.add_argument("--record", type=Path, metavar="BAG", help="write a new MCAP bag: a folder, or a NAME.mcap")
     parser.add_argument("--no-ros", action="store_true", help="run the same loop in this process")
     parser.add_argument("--namespace", default=f"sim_{os.getpid()}", help="of the nodes; one of its own by default")
 
@@ -54,7 +58,13 @@ def run(options: argparse.Namespace) -> None:
         return record.plans >= wanted
 
     try:
-        _simulate(options, scenario, record.hear, done)
+        with contextlib.ExitStack() as stack:
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+            recorder = None
+            if options.record:
+                recorder = stack.enter_context(Recorder(options.record, scenario.settings))
+                recorder.hear(scenario.task)
+            _simulate(options, scenario, record.hear, done, recorder)
     finally:
         plans = [interval.report.plan for interval in record.intervals if interval.report.plan]
         if options.out and plans:
@@ -66,7 +76,11 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _simulate(
-    options: argparse.Namespace, scenario: Scenario, listen: Callable[[Event], None], done: Callable[[], bool]
+    options: argparse.Namespace,
+    scenario: Scenario,
+    listen: Callable[[Event], None],
+    done: Callable[[], bool],
+    recorder: Recorder | None,
 ) -> None:
     if not options.no_ros:
         try:
@@ -78,6 +92,12 @@ def _simulate(
             from swarm_beam.ros import session
 
             remark(f"Running planner and swarm_sim over DDS, in the namespace /{options.namespace.strip('/')}")
-            session.simulate(options.scenario, scenario.settings.interval_s, options.namespace, listen, done)
+            session.simulate(options.scenario, scenario.settings.interval_s, options.namespace, listen, done, recorder)
             return
-    simulate(scenario, listen, done)
+
+    def listen_and_record(event: Event) -> None:
+        if recorder:
+            recorder.hear(event)
+        listen(event)
+
+    simulate(scenario, listen_and_record, done)

@@ -1,0 +1,1 @@
+"""Field logs: reading bags, ULogs and tables into one set of tracks, and recording a run."""
