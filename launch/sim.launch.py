@@ -1,6 +1,7 @@
 """The planner against the kinematic simulator."""
 
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable, Shutdown
+from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -19,12 +20,22 @@ def generate_launch_description():
         "remappings": [("/clock", LaunchConfiguration("clock_topic"))],
         "output": "screen",
     }
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=LaunchConfiguration("namespace"),
+        arguments=["-d", PathJoinSubstitution([FindPackageShare("swarm_beam"), "config", "swarm_beam.rviz"])],
+        remappings=[("/swarm/markers", "markers")],
+        condition=IfCondition(LaunchConfiguration("rviz")),
+    )
     return LaunchDescription(
         [
             DeclareLaunchArgument("scenario", default_value=demo, description="The scenario file."),
             DeclareLaunchArgument("namespace", default_value="swarm", description="Of the nodes and their topics."),
             DeclareLaunchArgument("clock_topic", default_value="/clock", description="Give each simulation its own."),
+            DeclareLaunchArgument("rviz", default_value="false", description="Show the swarm in RViz."),
             SetEnvironmentVariable("OPENBLAS_NUM_THREADS", "1"),
+            rviz,  # First, so that nothing has started if it is not installed.
             Node(executable="planner", parameters=[scenario, {"use_sim_time": True}], on_exit=Shutdown(), **shared),
             Node(executable="swarm_sim", parameters=[scenario], on_exit=Shutdown(), **shared),
         ]

@@ -1,12 +1,14 @@
 """A plan's pattern, sampled for drawing."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from swarm_beam.array import metrics
 from swarm_beam.array.directions import unit_vectors
 from swarm_beam.array.model import Array
+from swarm_beam.array.regions import Cone, Region
 from swarm_beam.arrays import Complexes, Floats
 from swarm_beam.solvers.task import Task
 
@@ -23,7 +25,10 @@ class Pattern:
 
     def levels_db(self, az_deg: Floats | float, el_deg: Floats | float) -> Floats:
         """The level toward angles that broadcast together, no lower than -100 dB."""
-        directions = unit_vectors(az_deg, el_deg)
+        return self.toward_db(unit_vectors(az_deg, el_deg))
+
+    def toward_db(self, directions: Floats) -> Floats:
+        """The level toward unit vectors (..., 3), no lower than -100 dB."""
         magnitude = self.array.magnitude(self.weights, directions.reshape(-1, 3)) / self._floor
         return 20 * np.log10(np.maximum(magnitude, 1e-5)).reshape(directions.shape[:-1])
 
@@ -32,6 +37,16 @@ class Pattern:
         """The peak sidelobe level."""
         return metrics.decibels(metrics.highest(self.array, self.weights, self.task.sidelobes.zone) / self._floor)
 
-    @property
+    @cached_property
     def _floor(self) -> float:
         return metrics.lowest(self.array, self.weights, self.task.main) + 1e-20
+
+
+def outline(region: Region, points: int = 73) -> Floats:
+    """The lines that bound a region, as unit vectors in order along each, (lines, points, 3)."""
+    if isinstance(region, Cone):
+        return unit_vectors(np.linspace(-180, 180, points), 90 - region.radius_deg)[None] @ region.centre.frame
+    lines = [unit_vectors(np.linspace(*region.az_deg, points), el) for el in sorted(set(region.el_deg))]
+    if region.az_deg[1] - region.az_deg[0] < 360:
+        lines += [unit_vectors(az, np.linspace(*region.el_deg, points)) for az in sorted(set(region.az_deg))]
+    return np.array(lines)

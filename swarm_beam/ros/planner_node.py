@@ -8,6 +8,8 @@ from rclpy.node import Node
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.ros import parameters, topics
+from swarm_beam.ros.diagnostics import Diagnostics
+from swarm_beam.ros.markers import Markers
 from swarm_beam.ros.poses import subscribe_to_poses
 from swarm_beam.ros.spin import Worker
 from swarm_beam.swarm.beamformer import Beamformer
@@ -36,6 +38,7 @@ class PlannerNode(Node):
 
         self._waypoints, self._weights = topics.WAYPOINTS.publisher(self), topics.WEIGHTS.publisher(self)
         self._status, self._accepted = topics.STATUS.publisher(self), topics.ACCEPTED_TASK.publisher(self)
+        self._markers, self._diagnostics = Markers(self, self._tracker), Diagnostics(self, self._tracker)
         # One subscription for publishers that latch and one for the rest, so a mismatch is no cause to warn.
         for qos in (topics.LATCHED, topics.RELIABLE):
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
@@ -51,6 +54,7 @@ class PlannerNode(Node):
         self._closing = True
         for worker in (self._weighting, self._planning):
             worker.finish(timeout_s=1.5)
+        self._markers.close()
 
     def _on_kept_task(self, message: Any) -> None:
         if not self._task_stamp_s or self._tracker.task is None:
@@ -89,7 +93,7 @@ class PlannerNode(Node):
     def _tell(self, report: Report) -> None:
         if self._closing:
             return
-        self._beamformer.plan = report.plan
+        self._beamformer.plan, self._diagnostics.report = report.plan, report
         self._status.publish(self._write.status(report))
         for cause in report.causes:
             if cause not in self._logged_causes:
@@ -105,5 +109,7 @@ class PlannerNode(Node):
         try:
             if live := self._beamformer.refresh(snapshot):
                 self._weights.publish(self._write.weights(live))
+                self._diagnostics.weights_sent += 1
+            self._markers.newest = snapshot, live
         except Exception as error:  # The next refresh may succeed; the status names this one.
             self._tracker.note("weights", failure("the weights could not be refreshed", error))

@@ -1,0 +1,108 @@
+"""The planner's health on `/diagnostics`, for `rqt_runtime_monitor`, Foxglove or an aggregator."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from swarm_beam.ros import topics
+from swarm_beam.swarm.fleet import naming
+from swarm_beam.swarm.planner import Report
+from swarm_beam.swarm.tracker import Tracker
+
+DIAGNOSTICS = topics.Topic("/diagnostics", "diagnostic_msgs/DiagnosticArray")
+OK, WARN, ERROR, STALE = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR, DiagnosticStatus.STALE
+_PERIOD_S = 1.0
+_OVERDUE_INTERVALS = 3
+_SLOW_SHARE = 2 / 3  # Of `weights_rate_hz`.
+_RATE_WINDOW = 4  # Weights that should fall in the time over which their rate is taken, at the least.
+
+
+class Finding(NamedTuple):
+    """How one part is doing."""
+
+    level: bytes
+    message: str
+    values: Mapping[str, object] = {}
+
+
+class Diagnostics:
+    """Publishes once a second of real time, so a simulated clock that stops is reported too.
+
+    Attributes
+    ----------
+    report
+        The newest report. The planner sets it.
+    weights_sent
+        How many weights messages have gone out. The planner counts them.
+    """
+
+    def __init__(self, node: Node, tracker: Tracker) -> None:
+        self.report: Report | None = None
+        self.weights_sent = 0
+        self._node, self._tracker, self._publisher = node, tracker, DIAGNOSTICS.publisher(node)
+        self._write = topics.writer(tracker.settings.frame_id)
+        self._last_s = topics.now_s(node)
+        self._counted: tuple[float, int] | None = None
+        self._rate_hz: float | None = None
+        node.create_timer(_PERIOD_S, self._publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _publish(self) -> None:
+        now_s, node = topics.now_s(self._node), self._node
+        findings = {"plan": self._plan(now_s), "drones": self._drones(now_s), "weights": self._weights(now_s)}
+        if now_s == self._last_s:
+            findings = dict.fromkeys(findings, Finding(STALE, "the clock stands still; is /clock being published?"))
+        self._last_s = now_s
+        statuses = [
+            DiagnosticStatus(
+                level=finding.level,
+                name=f"{node.get_fully_qualified_name().lstrip('/')}: {part}",
+                message=finding.message,
+                hardware_id=node.get_namespace(),
+                values=[KeyValue(key=key, value=_text(value)) for key, value in finding.values.items()],
+            )
+            for part, finding in findings.items()
+        ]
+        self._publisher.publish(DiagnosticArray(header=self._write.header(now_s), status=statuses))
+
+    def _plan(self, now_s: float) -> Finding:
+        if (report := self.report) is None:
+            return Finding(WARN, "waiting for the first interval")
+        if (age_s := now_s - report.time_s) > _OVERDUE_INTERVALS * self._tracker.settings.interval_s:
+            return Finding(STALE, f"no status for {age_s:.0f} s")
+        message = ": ".join(filter(None, [report.state, "; ".join(report.causes)]))
+        if (plan := report.plan) is None:
+            return Finding(ERROR, message)
+        values = {name: getattr(plan, name) for name in ("psl_db", "predicted_psl_db", "gain_loss_db", "solve_time_s")}
+        if plan.predicted_null_depths_db:
+            values["predicted_worst_null_db"] = max(plan.predicted_null_depths_db)
+        return Finding(WARN if report.causes else OK, message, values)
+
+    def _drones(self, now_s: float) -> Finding:
+        poses, timeout_s = self._tracker.fleet.poses.values(), self._tracker.settings.pose_timeout_s
+        silent = [pose.id for pose in poses if now_s - pose.time_s > timeout_s]
+        values = {"known": len(poses), "silent": len(silent)}
+        if len(silent) == len(poses):
+            return Finding(ERROR, "no drone has a fresh pose", values)
+        if silent:
+            return Finding(WARN, naming("silent", silent), values)
+        return Finding(OK, "every known drone is heard", values)
+
+    def _weights(self, now_s: float) -> Finding:
+        wanted_hz, sent = self._tracker.settings.weights_rate_hz, self.weights_sent
+        if self._counted is None or not 0 < self._counted[0] <= now_s:  # The clock has begun, or jumped back.
+            self._counted, self._rate_hz = (now_s, sent), None
+        elif (elapsed_s := now_s - self._counted[0]) >= _RATE_WINDOW / wanted_hz:
+            self._counted, self._rate_hz = (now_s, sent), (sent - self._counted[1]) / elapsed_s
+        if (rate_hz := self._rate_hz) is None:
+            return Finding(WARN, "measuring the rate")
+        values = {"rate_hz": rate_hz, "weights_rate_hz": wanted_hz}
+        if not rate_hz:
+            return Finding(ERROR, "no weights are going out", values)
+        return Finding(WARN if rate_hz < _SLOW_SHARE * wanted_hz else OK, f"{rate_hz:.1f} of {wanted_hz:g} Hz", values)
+
+
+def _text(value: object) -> str:
+    return f"{value:.2f}" if isinstance(value, float) else str(value)

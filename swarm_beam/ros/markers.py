@@ -1,0 +1,161 @@
+"""The `markers` topic: the drones, their waypoints and the beam, for RViz or Foxglove."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Vector3
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from swarm_beam.array.directions import Direction
+from swarm_beam.arrays import Floats
+from swarm_beam.report.lobe import Lobe
+from swarm_beam.report.pattern import Pattern, outline
+from swarm_beam.ros import topics
+from swarm_beam.ros.spin import Worker
+from swarm_beam.solvers.problem import Problem
+from swarm_beam.swarm.beamformer import LiveWeights
+from swarm_beam.swarm.fleet import Pose
+from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.planner import failure
+from swarm_beam.swarm.settings import Settings
+from swarm_beam.swarm.tracker import Snapshot, Tracker
+
+MARKERS = topics.Topic("markers", "visualization_msgs/MarkerArray", QoSProfile(depth=1))
+_PERIOD_S = 0.2
+_BUSY_SHARE = 0.05  # Of one core. Drawing holds the interpreter, which the planner's threads need too.
+_LIFETIME_S = 5  # After which a viewer drops the markers of a planner that has died.
+_MOST_NAMES = 32
+_BLUE, _PALE, _WHITE = (0.3, 0.67, 0.97, 1.0), (0.45, 0.55, 0.95, 0.25), (0.9, 0.9, 0.9, 1.0)
+_ORANGE, _GLOW = (1.0, 0.5, 0.1, 1.0), (1.0, 0.6, 0.2, 0.6)
+_GREEN, _RED, _HAZE = (0.13, 0.79, 0.59, 1.0), (0.95, 0.2, 0.2, 1.0), (0.95, 0.2, 0.2, 0.2)
+
+
+class Markers:
+    """Publishes the scene from a thread of its own, and only while someone subscribes.
+
+    Attributes
+    ----------
+    newest
+        The last snapshot that weights were sought for, and those weights. The planner sets it.
+    """
+
+    def __init__(self, node: Node, tracker: Tracker) -> None:
+        self.newest: tuple[Snapshot, LiveWeights | None] | None = None
+        self._node, self._tracker, self._worker = node, tracker, Worker()
+        self._publisher, self._rested_at = MARKERS.publisher(node), 0.0
+        node.create_timer(_PERIOD_S, self._begin, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def close(self) -> None:
+        """Let the thread finish with the publisher."""
+        self._worker.finish(timeout_s=1.5)
+
+    def _begin(self) -> None:
+        ready = not self._worker.busy and time.monotonic() >= self._rested_at
+        if ready and self.newest is not None and self._publisher.get_subscription_count():
+            tracker = self._tracker
+            scene = Scene(tracker.settings, dict(tracker.fleet.poses), tracker.flight, *self.newest)
+            self._worker.start(lambda: self._publish(scene))
+
+    def _publish(self, scene: "Scene") -> None:
+        began, used = time.monotonic(), time.thread_time()
+        try:
+            self._publisher.publish(scene.message())
+        except Exception as error:  # A picture is never a reason to stop planning.
+            self._node.get_logger().warning(failure("the markers failed", error), throttle_duration_sec=30)
+        self._rested_at = began + (time.thread_time() - used) / _BUSY_SHARE
+
+
+class Scene:
+    """The swarm at one moment, as markers."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        poses: Mapping[str, Pose],
+        flight: Flight | None,
+        snapshot: Snapshot,
+        live: LiveWeights | None,
+    ) -> None:
+        self._settings, self._poses, self._flight = settings, poses, flight
+        self._snapshot, self._live = snapshot, live
+        self._write, self._idle = topics.writer(settings.frame_id), set(snapshot.idle_ids)
+        self._size_m = settings.min_separation_m / 2.5 or settings.wavelength_m / 8
+
+    def message(self) -> MarkerArray:
+        """The whole scene. It begins by deleting the last, so a lost message leaves nothing stale."""
+        header, problem = self._write.header(self._snapshot.time_s), self._snapshot.problem
+        markers = [*self._drones(), *self._waypoints()]
+        if problem is not None:
+            markers += self._keep_outs(problem)
+            if self._live is not None:
+                markers += self._beam(problem, self._live)
+        lists = (Marker.SPHERE_LIST, Marker.CUBE_LIST, Marker.LINE_LIST, Marker.TRIANGLE_LIST)
+        markers = [marker for marker in markers if marker.points or marker.type not in lists]
+        for number, marker in enumerate(markers):
+            marker.header, marker.id, marker.lifetime = header, number, Duration(sec=_LIFETIME_S)
+        return MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL), *markers])
+
+    def _marker(self, name: str, kind: int, colour: tuple[float, ...], size_m: float, **more: Any) -> Marker:
+        color, scale = ColorRGBA(**dict(zip("rgba", colour, strict=True))), Vector3(x=size_m, y=size_m, z=size_m)
+        return Marker(ns=name, type=kind, color=color, scale=scale, **more)
+
+    def _through(self, name: str, kind: int, colour: tuple[float, ...], size_m: float, points_m: Any) -> Marker:
+        points = self._write.points(np.array(points_m, float).reshape(-1, 3))
+        return self._marker(name, kind, colour, size_m, points=points)
+
+    def _at(self, position_m: Any, marker: Marker) -> Marker:
+        (marker.pose.position,) = self._write.points(np.array([position_m], float))
+        return marker
+
+    def _drones(self) -> Iterator[Marker]:
+        idle = [pose for pose in self._poses.values() if pose.id in self._idle]
+        active = [pose for pose in self._poses.values() if pose.id not in self._idle]
+        for name, colour, poses in (("drones", _BLUE, active), ("idle", _RED, idle)):
+            yield self._through(name, Marker.SPHERE_LIST, colour, self._size_m, [pose.position_m for pose in poses])
+        for pose in idle + active if len(self._poses) <= _MOST_NAMES else idle[:_MOST_NAMES]:
+            label = self._marker("names", Marker.TEXT_VIEW_FACING, _WHITE, self._size_m, text=pose.id[:40])
+            yield self._at(np.add(pose.position_m, (0, 0, 1.2 * self._size_m)), label)
+
+    def _waypoints(self) -> Iterator[Marker]:
+        flight = self._flight
+        if flight is not None and self._snapshot.time_s <= flight.arrive_s + self._settings.interval_s:
+            rows = [row for row, name in enumerate(flight.ids) if name not in self._idle]
+            legs = np.stack([flight.start_m[rows], flight.end_m[rows]], axis=1)
+            yield self._through("waypoints", Marker.CUBE_LIST, _WHITE, self._size_m / 2.5, legs[:, 1])
+            yield self._through("paths", Marker.LINE_LIST, _WHITE, self._size_m / 10, legs)
+
+    def _keep_outs(self, problem: Problem) -> Iterator[Marker]:
+        radii_m = problem.min_separation_m + np.atleast_1d(problem.obstacle_margins_m)
+        for position_m, radius_m in zip(problem.obstacles_m[:_MOST_NAMES], radii_m.tolist(), strict=False):
+            if radius_m:
+                yield self._at(position_m, self._marker("keep_out", Marker.SPHERE, _HAZE, 2 * radius_m))
+
+    def _beam(self, problem: Problem, live: LiveWeights) -> Iterator[Marker]:
+        task, middle = live.task, problem.positions_m.mean(axis=0)
+        length_m = 2.0 * max(problem.array.radius_wl, 0.5) * problem.wavelength_m
+        lobe = Lobe.of(Pattern(problem.array, live.weights[: len(problem.ids)], task))
+        vertices = self._write.points(middle + length_m * lobe.vertices)  # Made once; six triangles share each.
+        for name, colour, chosen in (("main_lobe", _GLOW, lobe.main), ("sidelobes", _PALE, ~lobe.main)):
+            corners = [vertices[index] for index in lobe.triangles[chosen].ravel().tolist()]
+            yield self._marker(name, Marker.TRIANGLE_LIST, colour, 1.0, points=corners)
+
+        width_m = length_m / 120
+        arrow = self._through(
+            "look", Marker.ARROW, _ORANGE, width_m, [middle, middle + 1.2 * length_m * task.centre.unit]
+        )
+        arrow.scale.y, arrow.scale.z = 4 * width_m, 8 * width_m  # The head's width and length.
+        yield arrow
+        segments: list[Floats] = [np.empty((0, 3))]
+        for place in task.quiet_places:
+            centre = place if isinstance(place, Direction) else place.centre
+            segments.append(np.array([np.zeros(3), centre.unit]))
+            if not isinstance(place, Direction):
+                segments += [np.repeat(line, 2, axis=0)[1:-1] for line in outline(place, 25)]
+        yield self._through("nulls", Marker.LINE_LIST, _GREEN, width_m, middle + length_m * np.concatenate(segments))
