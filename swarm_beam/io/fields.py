@@ -1,31 +1,33 @@
 """Typed access to parsed YAML or JSON, with errors that name the field."""
 
+import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
-
-import yaml
 
 from swarm_beam import checks
 from swarm_beam.errors import InputError
+from swarm_beam.io import yaml_text
+from swarm_beam.io.files import check_decoded
+from swarm_beam.io.numerals import parse_number
+from swarm_beam.io.yaml_text import fold
 
 _T = TypeVar("_T")
+_FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
 def parse_yaml(text: str) -> "Field":
     """The top of a YAML document."""
-    try:
-        return Field(yaml.safe_load(text))
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "its text"
-        raise InputError(f"{line} is not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"is not valid YAML: {' '.join(str(error).split())}") from error
+    return Field(yaml_text.load(text))
 
 
 @dataclass(frozen=True)
 class Field:
-    """A value and its place in the document, such as ``task.nulls[1].az_deg``. Absent is None."""
+    """A value and its place in the document, such as ``task.nulls[1].az_deg``. Absent is None.
+
+    Keys match in any letter case, and with hyphens or spaces for underscores.
+    """
 
     value: Any
     name: str = ""
@@ -34,7 +36,9 @@ class Field:
         return self.value is not None
 
     def __getitem__(self, key: str) -> "Field":
-        return Field(self._mapping().get(key), f"{self.name}.{key}" if self.name else key)
+        mapping, folded = self._mapping(), fold(key)
+        found = key if key in mapping else next((other for other in mapping if fold(other) == folded), None)
+        return Field(mapping.get(found), f"{self.name}.{key}" if self.name else key)
 
     def error(self, message: str) -> InputError:
         """An error about this field."""
@@ -51,10 +55,20 @@ class Field:
 
     def only(self, keys: Collection[str]) -> "Field":
         """Refuse any key but these."""
+        known, seen = set(map(fold, keys)), set()
         for key in self._mapping():
-            if key not in keys:
-                raise self.error(f"unknown key {key!r}; {checks.suggestion(str(key), keys)}")
+            if (folded := fold(key)) not in known:
+                check_decoded(self.name or "a key", str(key))
+                remedy = "put a space after the colon" if ":" in folded else checks.suggestion(folded[:80], keys)
+                raise self.error(f"unknown key {str(key)[:80]!r}; {remedy}")
+            if folded in seen:
+                raise self.error(f"the key {folded!r} is given twice, in different spellings; keep one")
+            seen.add(folded)
         return self
+
+    def entries(self) -> dict[str, "Field"]:
+        """The values of a mapping whose keys are names, which keep their letter case."""
+        return {str(key): self[key] for key in self._mapping()}
 
     def items(self, most: int = 100_000) -> list["Field"]:
         """The entries of a list; none if the field is absent."""
@@ -65,12 +79,15 @@ class Field:
         return [Field(value, f"{self.name}[{index}]") for index, value in enumerate(self.value or ())]
 
     def number(self) -> float:
-        """A finite number. YAML reads ``433.92e6`` as text, so text is parsed."""
+        """A finite number. Text is parsed, and may have a decimal comma."""
         try:
             if isinstance(self.value, bool):
                 raise TypeError
-            number = float(self.value)
+            number = parse_number(self.value) if isinstance(self.value, str) else float(self.value)
+        except InputError as error:
+            raise self.error(str(error)) from error
         except (TypeError, ValueError, OverflowError):
+            check_decoded(self.name, str(self.value)[:80])
             raise self._wrong("a number") from None
         checks.between(self.name, number)
         return number
@@ -82,14 +99,28 @@ class Field:
     def numbers(self, count: int) -> Any:
         """A tuple of exactly `count` numbers."""
         if not isinstance(self.value, list) or len(self.value) != count:
-            raise self._wrong(f"a list of {count} numbers")
+            is_split = isinstance(self.value, list) and count < len(self.value) <= 2 * count
+            raise self._wrong(f"a list of {count} numbers" + ", with a point for any decimal comma" * is_split)
         return tuple(item.number() for item in self.items())
 
     def text(self) -> str:
         """A word or a name, which may be written as a number."""
         if not isinstance(self.value, str | int | float):
             raise self._wrong("a name")
+        check_decoded(self.name, str(self.value))
         return str(self.value)
+
+    def path(self, folder: Path) -> Path:
+        """A file's path, relative to `folder`. It may have been written on Windows."""
+        text = self.text()
+        path = folder / os.path.expanduser(text)  # noqa: PTH111 (pathlib raises for an unknown user)
+        return folder / text.replace("\\", "/") if "\\" in text and not os.path.lexists(path) else path
+
+    def flag(self, *, default: bool = False) -> bool:
+        """Yes or no."""
+        if self and str(self.value).lower() not in _FLAGS:
+            raise self._wrong("true or false")
+        return _FLAGS[str(self.value).lower()] if self else default
 
     def build(self, kind: Callable[..., _T], *arguments: Any, **keywords: Any) -> _T:
         """Call a constructor, and blame this field for what it refuses."""

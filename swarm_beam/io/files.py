@@ -16,6 +16,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNMARKED: dict[tuple[bool, ...], str] = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @contextlib.contextmanager
@@ -28,20 +35,41 @@ def about(subject: object) -> Iterator[None]:
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """A text file's content with plain line ends. Errors do not name the file; use `about`."""
+    """A text file's content with plain line ends. Errors do not name the file; use `about`.
+
+    It may be UTF-8, UTF-16 or UTF-32. Nothing says which legacy code page a file is in, so its bytes
+    beyond ASCII become U+FFFD. That is harmless in a comment, and `check_decoded` refuses it elsewhere.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from error
+    except ValueError as error:
+        raise InputError("is not a possible file name; check the path") from error
     if len(data) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes >> 20} MiB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise InputError(f"is not valid {encoding} at byte {error.start}; save it as UTF-8") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if data.startswith(_WORKBOOKS):
+        raise InputError("is a workbook or an archive, not text; save it as CSV")
+    text = data.decode(_encoding(data), errors="replace").rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError("is not a text file; check the path, or save it as UTF-8")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    """By the byte-order mark, or else by where the zero bytes are, since most of the text is ASCII."""
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    head = data[:4096]
+    zeros = tuple(2 * head[place::4].count(0) > len(head[place::4]) for place in range(4))
+    return _UNMARKED.get(zeros, "utf-8")
+
+
+def check_decoded(where: str, text: str) -> None:
+    """Refuse a name or a value that `read_text` could not decode."""
+    if "\ufffd" in text:
+        raise InputError(f"{where} has {text[:40]!r}, whose encoding is unknown; save the file as UTF-8")
 
 
 def check_writable(path: Path) -> None:

@@ -1,0 +1,66 @@
+"""The live planner on simulated time, fed by a log."""
+
+import yaml
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchDescription
+
+ARGUMENTS = {
+    "scenario": (None, "The scenario file."),
+    "log": ("", "A log, or a [list, of, them]. Without one the planner starts alone, for `ros2 bag play --clock`."),
+    "namespace": ("swarm", "The planner is in `replay`, below this."),
+    "rate": ("1.0", "Seconds of the log in a real one."),
+    "loop": ("false", "Start again at the end."),
+    "paused": ("false", "Wait for the service log_player/resume."),
+    "bag_namespace": ("/sim", "With no log: where the played bag has swarm_state and task."),
+    "params_file": ("", "More parameters, for the planner and the player."),
+}
+
+
+def nodes(context):
+    """The planner, and the player if there is a log. If either ends, so does the launch.
+
+    The planner is never in the namespace that the user names, and its commands have other names than
+    vehicles and radios listen to. Either would keep a replay from a real swarm.
+    """
+    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
+    namespace, bag = ("/" + given[name].strip("/") for name in ("namespace", "bag_namespace"))
+    apart = f"{namespace.rstrip('/')}/replay"
+    remappings = [("waypoints", "replayed_waypoints"), ("weights", "replayed_weights"), ("/diagnostics", "diagnostics")]
+    if given["log"]:
+        remappings.append(("/clock", "clock"))
+    else:
+        remappings += [(name, f"{bag.rstrip('/')}/{name}") for name in ("swarm_state", "task")]
+    files = [given["params_file"]] if given["params_file"] else []
+    shared = {"package": "swarm_beam", "output": "screen"}
+    planning = {"scenario": ParameterValue(given["scenario"], value_type=str), "use_sim_time": True}
+    planner = Node(
+        executable="planner",
+        namespace=apart,
+        parameters=[*files, planning],
+        remappings=remappings,
+        on_exit=Shutdown(),
+        **shared,
+    )
+    if not given["log"]:
+        return [planner]
+    logs = yaml.load(given["log"], yaml.BaseLoader) if given["log"].startswith("[") else [given["log"]]
+    playing = {name: yaml.safe_load(given[name]) for name in ("rate", "loop", "paused")}
+    playing["logs"] = ParameterValue([[log] for log in logs], value_type=list[str])
+    player = Node(
+        executable="log_player", namespace=namespace, parameters=[playing, *files], on_exit=Shutdown(), **shared
+    )
+    return [planner, player]
+
+
+def generate_launch_description():
+    """The arguments, and the nodes that they call for."""
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription(
+        [*arguments, SetEnvironmentVariable("OPENBLAS_NUM_THREADS", "1"), OpaqueFunction(function=nodes)]
+    )

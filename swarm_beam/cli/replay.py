@@ -1,0 +1,62 @@
+"""Step the planner through logs, and compare the beam that was with the beam that could have been."""
+
+import argparse
+import time
+from pathlib import Path
+
+from swarm_beam import checks
+from swarm_beam.cli.terminal import remark
+from swarm_beam.cli.tracks import add_log_arguments, open_logs
+from swarm_beam.errors import InputError
+from swarm_beam.io.logs.replayed import replay_data
+from swarm_beam.io.plans import write_json
+from swarm_beam.io.scenario import read_scenario
+from swarm_beam.solvers.threads import one_blas_thread
+from swarm_beam.swarm.history import span_s
+from swarm_beam.swarm.replay import Replay, Replayed, for_replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("--scenario", type=Path, required=True, help="the radio, the limits and the task")
+    parser.add_argument("--out", type=Path, metavar="run.json", help="write the run")
+    parser.add_argument("--iterations", type=int, help="for each solve; the scenario's solve_iterations by default")
+    parser.add_argument("--scenario-task", action="store_true", help="use the scenario's task, not the recorded ones")
+    add_log_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Replay, printing a line an interval. The run is written even if it is cut short."""
+    scenario = read_scenario(options.scenario)
+    if options.iterations is not None:
+        checks.between("--iterations", options.iterations, 1, 1e9)
+    if options.out and options.out.resolve() == options.scenario.resolve():
+        raise InputError(f"{options.out}: is the scenario; give --out another name")
+    log = open_logs(options)
+    settings = for_replay(scenario.settings, log.tracks, options.iterations)
+    if settings.pose_timeout_s != scenario.settings.pose_timeout_s:
+        remark(f"the poses are further apart than pose_timeout_s, so it is raised to {settings.pose_timeout_s:.3g} s")
+    whose = "the recorded tasks" if log.history and not options.scenario_task else "the scenario's task"
+    remark(f"replaying with {whose}, at {settings.solve_iterations} iterations a solve")
+    (start_s, end_s), began = span_s(log.tracks), time.perf_counter()
+    intervals: list[Replayed] = []
+    try:
+        with one_blas_thread():
+            for interval in Replay(log.tracks, log.history, settings, scenario.task, own_task=options.scenario_task):
+                intervals.append(interval)
+                print(_line(interval, start_s), flush=True)
+    finally:
+        if options.out and intervals:
+            write_json(options.out, replay_data(intervals))
+    plans = sum(interval.report.plan is not None for interval in intervals)
+    took_s = time.perf_counter() - began
+    remark(f"{plans} plans in {len(intervals)} intervals; {end_s - start_s:.1f} s of log took {took_s:.1f} s")
+
+
+def _line(interval: Replayed, start_s: float) -> str:
+    report = interval.report
+    beams = {"recorded": interval.recorded, "best": interval.best, "planned": report.plan}
+    levels = [f"{name} PSL {beam.psl_db:5.1f} dB" for name, beam in beams.items() if beam]
+    return "  ".join(
+        [f"t={report.time_s - start_s:6.1f} s", f"{report.state:<8}", *levels, "; ".join(report.causes)]
+    ).rstrip()

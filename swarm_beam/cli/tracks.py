@@ -1,0 +1,63 @@
+"""Export the positions in logs as one table."""
+
+import argparse
+from pathlib import Path
+
+from swarm_beam.cli.terminal import remark
+from swarm_beam.errors import InputError
+from swarm_beam.io.files import check_writable
+from swarm_beam.io.logs.options import read_choices
+from swarm_beam.io.logs.read import Log, read_logs
+from swarm_beam.io.logs.track_table import write_track_table
+from swarm_beam.swarm.history import span_s
+
+_MOST_LISTED = 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("--out", type=Path, metavar="tracks.csv", help="write time_s,drone,x_m,y_m,z_m")
+    add_log_arguments(parser)
+
+
+def add_log_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the logs, and the options that say how to read them."""
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="a ROS 2 or ROS 1 bag, a ULog or a table")
+    group = parser.add_argument_group("reading the logs", "Each but --origin may be given several times.")
+    for option, form, meaning in (
+        ("--topic", "[NAME=]TOPIC", "read only this topic, and call its drone NAME"),
+        ("--drone", "NAME", "keep only this drone, or this frame of /tf"),
+        ("--offset", "NAME=EAST,NORTH,UP", "where the origin of a drone or a log is, in metres"),
+        ("--time-offset", "LOG=SECONDS", "add this to a log's times"),
+    ):
+        group.add_argument(option, action="append", default=[], metavar=form, help=meaning)
+    group.add_argument("--origin", metavar="LAT,LON,ALT", help="of the frame, for logs with latitude and longitude")
+
+
+def open_logs(options: argparse.Namespace) -> Log:
+    """Read the logs and say what was chosen, once it is sure that `--out` can be written and is none of them."""
+    if options.out:
+        check_writable(options.out)
+        out = options.out.resolve()
+        for log in options.logs:
+            is_log = log.exists() and out.exists() and out.samefile(log)
+            if is_log or (out.is_relative_to(log.resolve()) and (out.exists() or (log / "metadata.yaml").exists())):
+                raise InputError(f"{options.out}: would change the log {log}; give --out another place")
+    choices = read_choices(options.topic, options.drone, options.offset, options.time_offset, options.origin)
+    log = read_logs(options.logs, choices)
+    for line in log.notes:
+        remark(line)
+    return log
+
+
+def run(options: argparse.Namespace) -> None:
+    """Write the table if asked, and print what is in it."""
+    tracks = open_logs(options).tracks
+    if options.out:
+        write_track_table(options.out, tracks)
+    (start_s, end_s), samples = span_s(tracks), sum(map(len, tracks.values()))
+    lines = [f"drones: {len(tracks)}, samples: {samples}, span: {end_s - start_s:.1f} s from {start_s:.3f} s"]
+    if len(tracks) <= _MOST_LISTED or not options.out:
+        lines += [f"{name!r}: {len(t)} samples, {t.times_s[-1] - t.times_s[0]:.1f} s" for name, t in tracks.items()]
+    is_piped = options.out and not options.out.is_file()  # The table itself may be on the standard output.
+    (remark if is_piped else print)("\n".join(lines))

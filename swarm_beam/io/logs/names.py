@@ -1,0 +1,96 @@
+"""Telling drones' names from the other words in topics and frames."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+_COMMON = frozenset(
+    """
+    pose poses position odom odometry transform stamped with cov covariance fix gps gnss navsat rtk tf state
+    local global raw filtered fused estimate estimated ekf vio slam lio amcl localization ground truth groundtruth gt
+    mavros fmu out ap vehicle vision visual controller sensor sensors ublox self data
+    mocap motion capture vrpn client node vicon optitrack qualisys natnet ros rigid bodies model
+    base link footprint body baselink frame enu ned frd flu
+    """.split()  # noqa: SIM905
+)
+_NOT_FLOWN = frozenset(
+    """
+    goal goals setpoint setpoints sp target cmd command commanded reference ref desired waypoint waypoints
+    initialpose in home origin clicked predicted planned
+    """.split()  # noqa: SIM905
+)
+_REFERENCES = frozenset(("odom", "map", "world", "earth", "utm", "origin"))
+_PARTS = frozenset(
+    """
+    camera cam gimbal rotor prop propeller motor imu lidar laser wheel optical antenna gps sensor marker stabilized
+    """.split()  # noqa: SIM905
+)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.lower())
+
+
+def is_command(topic: str) -> bool:
+    """Whether a topic or a frame says where something should be, and not where it is."""
+    return not _NOT_FLOWN.isdisjoint(_words(topic))
+
+
+def is_reference(frame: str) -> bool:
+    """Whether a frame is one that things are measured in (REP 105)."""
+    return not _REFERENCES.isdisjoint(_words(frame.rpartition("/")[2]))
+
+
+def is_part(frame: str) -> bool:
+    """Whether a frame is something that a drone carries."""
+    return any(word.rstrip("0123456789") in _PARTS for word in _words(frame.rpartition("/")[2]))
+
+
+def is_base(frame: str) -> bool:
+    """Whether a frame is a robot's body (REP 105)."""
+    return frame.endswith("base_link")
+
+
+def telling_parts(path: str) -> tuple[str, ...]:
+    """The parts of a topic or a frame that could name a drone: ``("uav1",)`` of ``/uav1/mavros/odom``."""
+    parts = []
+    for part in path.split("/"):
+        words = _words(re.sub(r"_v\d+$", "", part))
+        if words and words[-1] != "controller" and not _COMMON.issuperset(words):
+            parts.append(re.sub(r"(_(base_link|base_footprint|pose|odom|odometry|fix))+$", "", part))
+    return tuple(parts)
+
+
+def _is_numbered(part: str) -> bool:
+    return any(map(str.isdigit, part))
+
+
+def _share_a_namespace(paths: set[tuple[str, ...]]) -> bool:
+    """Whether all start alike and differ later, unless that start is more like a drone's name than the rest."""
+    if len(paths) < 2 or min(map(len, paths)) < 2 or len({path[0] for path in paths}) > 1:
+        return False
+    return any(_is_numbered(path[1]) or not _is_numbered(path[0]) for path in paths)
+
+
+def drone_names(paths: Sequence[tuple[str, str]], known: Collection[str]) -> list[str]:
+    """A drone's name for each topic or frame, given with its message type. It is empty if the path has none.
+
+    A name in `known` is taken wherever it stands. Otherwise a namespace that all share is dropped, and
+    the name is the first part, or all parts if two topics of one type would share the first.
+    """
+    parts = [telling_parts(path) for path, _ in paths]
+    while _share_a_namespace({own for own in parts if own}):
+        parts = [own[1:] for own in parts]
+    whole = {own[0] for own in parts if len(own) == 1}
+    sharing = defaultdict(set)
+    for own, (_, kind) in zip(parts, paths, strict=True):
+        sharing[own[:1], kind].add(own)
+
+    def name(own: tuple[str, ...], kind: str) -> str:
+        if found := [part for part in own if part in known or part in whole]:
+            return found[0]
+        if len(own) > 1 and len(sharing[own[:1], kind]) == 1:
+            return next((part for part in own if _is_numbered(part)), own[0])
+        return "/".join(own)
+
+    return [name(own, kind) for own, (_, kind) in zip(parts, paths, strict=True)]

@@ -1,0 +1,131 @@
+"""YAML as people type it, turned into plain data.
+
+PyYAML parses the text. The values are made here, because its YAML 1.1 rules read ``no`` as false,
+``010`` as 8 and ``1:30`` as 90, let a repeated key win in silence, and expand aliases without limit.
+"""
+
+import functools
+import re
+from typing import Any
+
+import yaml
+
+from swarm_beam.errors import InputError
+
+MAX_YAML_CHARACTERS = 2 << 20
+MAX_VALUES = 500_000
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
+_FLOAT = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=e))(e[-+]?[0-9]+)?|[-+]?\.inf|\.nan")
+_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
+_PLAIN = "?"
+_NAME_KEYS = ("id", "ids", "frame_id")  # Their values stay as typed, so that 1.10 is not 1.1.
+_FOLDED_KEYS = ("solver",)  # The keys under it become keyword arguments.
+
+
+@functools.lru_cache(maxsize=1024)
+def fold(key: object) -> str:
+    """A key without the differences of letter case and word separator that do not count."""
+    return re.sub(r"[-\s]+", "_", str(key).strip().lower())
+
+
+def load(text: str) -> Any:
+    """The data of a YAML text with one document in it."""
+    if len(text) > MAX_YAML_CHARACTERS:
+        raise InputError(f"is larger than the limit of {MAX_YAML_CHARACTERS >> 20} MiB for YAML")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return _load(text)
+    except InputError:
+        if "\t" not in text:
+            raise
+        return _load_with_tabs(text)
+
+
+def _load_with_tabs(text: str) -> Any:
+    """YAML forbids tabs. They are taken as spaces if their width does not change the meaning."""
+    readings, errors = [], []
+    for width in (2, 4, 8):
+        try:
+            readings.append(_load(text.expandtabs(width)))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if len(set(map(repr, readings))) > 1:
+        raise InputError("is indented with both tabs and spaces, which leaves its meaning open; use spaces")
+    return readings[0]
+
+
+class _Composer(yaml.SafeLoader):
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        return _PLAIN if kind is yaml.ScalarNode and implicit[0] else super().resolve(kind, value, (False, False))
+
+
+def _load(text: str) -> Any:
+    try:
+        builder = _Builder()
+        documents = [builder.build(node) for node in yaml.compose_all(text, _Composer)]
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "its text"
+        raise InputError(f"{line} is not valid YAML: {error.problem}") from error
+    except yaml.YAMLError as error:
+        raise InputError(f"is not valid YAML: {' '.join(str(error).split())}") from error
+    except RecursionError:
+        raise InputError("is nested too deeply, or has an alias that refers to itself; flatten it") from None
+    documents = [document for document in documents if document is not None]
+    if len(documents) > 1:
+        raise InputError("holds several YAML documents; remove the --- between them, or keep one")
+    return documents[0] if documents else None
+
+
+def _at(node: yaml.Node, message: str) -> InputError:
+    return InputError(f"line {node.start_mark.line + 1}: {message}")
+
+
+class _Builder:
+    """Makes data from nodes. An alias is built anew at each use, and counts toward the limit each time."""
+
+    def __init__(self) -> None:
+        self._values = 0
+
+    def build(self, node: yaml.Node, key: str = "") -> Any:
+        self._values += 1 + (len(node.value) // 100 if isinstance(node.value, str) else 0)
+        if self._values > MAX_VALUES:
+            raise InputError(f"holds more than the limit of {MAX_VALUES:,} values, with its aliases written out")
+        if node.tag != _PLAIN and node.tag not in _TAGS:
+            raise _at(node, f"the tag {node.tag!r} is not supported; write plain values")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, folded=key in _FOLDED_KEYS)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, key) for item in node.value]
+        return node.value if node.tag.endswith(":str") or (key in _NAME_KEYS and node.value) else _scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, *, folded: bool) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _at(key, "a key is a list or a mapping; check the brackets")
+            if node.flow_style and key.value.isdigit() and value.value == "":
+                raise _at(key, f"a decimal comma splits the number before {key.value!r}; inside brackets write a point")
+            name, built = fold(key.value) if folded else key.value, self.build(value, fold(key.value))
+            if name == "<<":
+                for source in built if isinstance(built, list) else [built]:
+                    if not isinstance(source, dict):
+                        raise _at(key, "<< merges mappings only")
+                    merged = source | merged
+            elif name in own:
+                raise _at(key, f"the key {name[:40]!r} is given twice; keep one")
+            else:
+                own[name] = built
+        return merged | own
+
+
+def _scalar(text: str) -> Any:
+    """The value of an unquoted word, by the core rules of YAML 1.2. Digits with a leading zero stay text."""
+    if (word := text.lower()) in _WORDS:
+        return _WORDS[word]
+    if _INTEGER.fullmatch(word):
+        return int(word)
+    return float(word.replace(".inf", "inf").replace(".nan", "nan")) if _FLOAT.fullmatch(word) else text

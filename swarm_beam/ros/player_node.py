@@ -1,0 +1,107 @@
+"""The `log_player` node."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from swarm_beam import checks
+from swarm_beam.errors import InputError
+from swarm_beam.io.logs.options import read_choices
+from swarm_beam.io.logs.read import read_logs
+from swarm_beam.ros import parameters, topics
+from swarm_beam.ros.topics import Topic
+from swarm_beam.solvers.task import Task
+from swarm_beam.swarm.history import newest_poses, span_s
+
+NAMESPACE = "replay"
+"""All that the player publishes is under this, below its own namespace, where no real planner listens."""
+_STEP_S = 0.02
+_LATEST_STAMP_S = 2**31 - 1
+_LISTS = {
+    "logs": "The logs: ROS 2 or ROS 1 bags, ULogs or tables.",
+    "topics": "Read only these, each [NAME=]TOPIC.",
+    "drones": "Keep only these drones.",
+    "offsets": "Where the origins of drones or logs are, each NAME=EAST,NORTH,UP.",
+    "time_offsets": "What to add to the times of logs, each LOG=SECONDS.",
+}
+
+
+def _apart(topic: Topic) -> Topic:
+    return topic._replace(name=f"{NAMESPACE}/{topic.name.lstrip('/')}")
+
+
+class LogPlayerNode(Node):
+    """Publishes a log's clock, poses and tasks for a planner. It never publishes waypoints or weights.
+
+    The clock starts once the poses have a subscriber.
+
+    Attributes
+    ----------
+    finished
+        Whether the log has ended, and is not to loop.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("log_player")
+        logs, only, drones, offsets, time_offsets = (
+            self._texts(name, description) for name, description in _LISTS.items()
+        )
+        origin = parameters.declare(self, "origin", "", "Of the frame, as LAT,LON,ALT.").text()
+        rate = parameters.declare(self, "rate", 1.0, "Seconds of the log in a real one.").number()
+        checks.between("parameter rate", rate, 0.01, 100)
+        self._loops = parameters.declare(self, "loop", False, "Start again at the end.").flag()
+        self._paused = parameters.declare(self, "paused", False, "Wait for the resume service.").flag()
+        parameters.warn_of_unknown(self)
+        if not logs:
+            raise InputError("parameter logs is missing; give the path of a log, or a list of them")
+        log = read_logs([Path(path) for path in logs], read_choices(only, drones, offsets, time_offsets, origin))
+        for line in log.notes:
+            self.get_logger().info(line)
+        self._tracks, self._history = log.tracks, log.history
+        self._start_s, self._end_s = span_s(log.tracks)
+        if not 0 <= self._start_s <= self._end_s < _LATEST_STAMP_S:
+            raise InputError(f"the log starts at {self._start_s:g} s, which ROS cannot stamp; give time_offsets")
+        self.finished, self._steps, self._has_begun = False, 0, False
+        self._task: Task | None = None
+        self._first_task = log.history.task_at(self._start_s)
+        self._write = topics.writer("")  # The poses are in one frame, and an empty name is the planner's.
+
+        self._ticks, self._poses, self._tasks = (
+            _apart(topic).publisher(self) for topic in (topics.CLOCK, topics.SWARM_STATE, topics.TASK)
+        )
+        self._offer("pause", paused=True)
+        self._offer("resume", paused=False)
+        self.create_timer(_STEP_S / rate, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _texts(self, name: str, description: str) -> list[str]:
+        """A parameter that is one text or a list of them."""
+        field = parameters.declare(self, name, None, description)
+        return [item.text() for item in (field.items() if isinstance(field.value, list) or not field else [field])]
+
+    def _offer(self, name: str, *, paused: bool) -> None:
+        def serve(_: Any, response: Any) -> Any:
+            self._paused = paused
+            response.success, response.message = True, f"{self._steps * _STEP_S:.2f} s into the log"
+            return response
+
+        self.create_service(Trigger, f"~/{name}", serve)
+
+    def _step(self) -> None:
+        self._has_begun = self._has_begun or self._poses.get_subscription_count() > 0
+        if self._paused or self.finished or not self._has_begun:
+            return
+        now_s = self._start_s + self._steps * _STEP_S
+        self._ticks.publish(topics.message_class(topics.CLOCK.kind)(clock=self._write.stamp(now_s)))
+        if poses := newest_poses(self._tracks, now_s - _STEP_S if self._steps else -math.inf, now_s):
+            self._poses.publish(self._write.swarm_state(poses, now_s))
+        if (task := self._history.given_task(now_s) or self._first_task) and task != self._task:
+            self._task = task
+            self._tasks.publish(self._write.task(task))  # With no stamp, so that it holds after a jump back too.
+        self._steps += 1
+        if now_s >= self._end_s:
+            self._steps, self.finished = 0, not self._loops
+            self.get_logger().info("the log starts again" if self._loops else "the log has ended")
