@@ -7,6 +7,9 @@ The loops are fused and compiled where Numba is installed, and run on NumPy wher
 import functools
 import importlib
 import importlib.util
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 
 import numpy as np
@@ -21,7 +24,37 @@ def backend() -> ModuleType:
     return importlib.import_module(f"swarm_beam.array.{name}")
 
 
-_ISOTROPIC = np.empty((2, 0, 0), np.float32)
+_ISOTROPIC = np.empty((0, 2, 0), np.float32)
+_TERMS_FOR_A_THREAD = 1_000_000  # Under this, handing work to a thread costs more than it saves.
+_MOST_THREADS = 4
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+
+
+os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def _in_groups(
+    loop: Callable[..., Floats],
+    directions: Floats,
+    gains: Floats,
+    positions_wl: Floats,
+    weights: Complexes,
+    *more: Floats,
+) -> list[Floats]:
+    """Run a loop on groups of drones at once. The groups depend on size alone, so results repeat anywhere."""
+
+    def run(group: slice) -> Floats:
+        return loop(directions, gains[group], _single(positions_wl[group]), _parts(weights[group]), *more)
+
+    count = len(weights)
+    groups = min(directions.shape[1] * count // (2 * _TERMS_FOR_A_THREAD) * 2, _MOST_THREADS, count)
+    if groups < 2:
+        return [run(slice(None))]
+    return list(_pool().map(run, [slice(count * n // groups, count * (n + 1) // groups) for n in range(groups)]))
 
 
 def _single(values: Floats) -> Floats:
@@ -47,11 +80,13 @@ class Kernel:
 
     def __init__(self, directions: Floats, gains: Complexes | None = None) -> None:
         self._directions = _single(directions.T)
-        self._gains = _ISOTROPIC if gains is None else _parts(gains.T)
+        self._gains = _ISOTROPIC if gains is None else _single(_parts(gains.T).swapaxes(0, 1))
 
     def response(self, positions_wl: Floats, weights: Complexes) -> Floats:
         """Real and imaginary parts of ``B``, (2, M)."""
-        return backend().response(self._directions, self._gains, _single(positions_wl), _parts(weights))
+        return functools.reduce(
+            np.add, _in_groups(backend().response, self._directions, self._gains, positions_wl, weights)
+        )
 
     def gradient(
         self, positions_wl: Floats, weights: Complexes, rows: Indices, slopes: Floats
@@ -72,7 +107,6 @@ class Kernel:
         by_position : (N, 3)
         """
         gains = self._gains.take(rows, axis=2) if self._gains.size else _ISOTROPIC
-        sums = backend().gradient(
-            self._directions.take(rows, axis=1), gains, _single(positions_wl), _parts(weights), _single(slopes)
-        )
+        directions = self._directions.take(rows, axis=1)
+        sums = np.concatenate(_in_groups(backend().gradient, directions, gains, positions_wl, weights, _single(slopes)))
         return sums[:, 0] + 1j * sums[:, 1], -2 * np.pi * sums[:, 2:]

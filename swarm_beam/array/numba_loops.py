@@ -47,7 +47,7 @@ def response(directions: Floats, gains: Floats, positions: Floats, weights: Floa
             x, y, z = positions[n, 0], positions[n, 1], positions[n, 2]
             w_real, w_imag = weights[0, n], -weights[1, n]
             if gains.size:
-                g_real, g_imag = gains[0, n, first:last], gains[1, n, first:last]
+                g_real, g_imag = gains[n, 0, first:last], gains[n, 1, first:last]
                 for m in range(len(ux)):
                     a = _times(_phasor(x * ux[m] + y * uy[m] + z * uz[m]), g_real[m], g_imag[m])
                     term = _times(a, w_real, w_imag)
@@ -74,7 +74,7 @@ def gradient(directions: Floats, gains: Floats, positions: Floats, weights: Floa
             w_real, w_imag = weights[0, n], weights[1, n]
             if gains.size:
                 for m in range(first, first + len(ux)):
-                    product = _times((slopes[0, m], -slopes[1, m]), gains[0, n, m], gains[1, n, m])
+                    product = _times((slopes[0, m], -slopes[1, m]), gains[n, 0, m], gains[n, 1, m])
                     s_real[m - first], s_imag[m - first] = product
             real = imag = by_x = by_y = by_z = np.float32(0)
             for m in range(len(ux)):

@@ -1,7 +1,7 @@
 """The kernel's two loops in NumPy. `kernel.Kernel` documents what they compute.
 
-All arrays are float32. Complex ones have their real and imaginary parts on the first axis:
-directions (3, M), gains (2, N, M) or empty, positions (N, 3), weights (2, N), slopes (2, M).
+All arrays are float32, and an axis of 2 holds the real and imaginary parts of a complex one:
+directions (3, M), gains (N, 2, M) or empty, positions (N, 3), weights (2, N), slopes (2, M).
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ def _steering(directions: Floats, gains: Floats, positions: Floats) -> Iterator[
         phase = radians @ directions[:, block]
         real, imag = np.cos(phase), np.sin(phase)
         if gains.size:
-            gain_real, gain_imag = gains[:, :, block]
+            gain_real, gain_imag = gains[:, 0, block], gains[:, 1, block]
             real, imag = real * gain_real - imag * gain_imag, real * gain_imag + imag * gain_real
         yield block, real, imag
 

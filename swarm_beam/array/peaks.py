@@ -14,7 +14,9 @@ from swarm_beam.arrays import Floats, Indices
 Level = Callable[[Floats], Floats]
 """Maps unit vectors (M, 3) to positive heights (M,)."""
 
-_COMPASS = np.array([[1, 0], [-0.5, 0.75**0.5], [-0.5, -(0.75**0.5)]])
+_HIDDEN_SHARE = 0.15  # How far a peak can stand above its nearest sample, at half an array's step.
+_COMPASS = np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(5) * 2 * math.pi / 5])
+_QUADRATIC = np.linalg.inv([(x, y, x * x / 2, x * y, y * y / 2) for x, y in _COMPASS])
 
 
 def _cells(directions: Floats, size_deg: float) -> Indices:
@@ -30,52 +32,50 @@ def thinned(directions: Floats, size_deg: float) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A sample of a zone, with fine edges, grouped in patches about half a lobe across."""
+    """A sample of a zone, with fine edges, grouped in patches two steps across."""
 
     zone: Zone
     step_deg: float
     directions: Floats
     patches: Indices
 
-    def peaks(self, level: Level, *, share: float, most: int, halvings: int) -> tuple[Floats, Floats]:
-        """Directions and heights of the peaks of `level` in the zone, highest first.
+    def peaks(self, level: Level, *, share: float, climbs: int) -> tuple[Floats, Floats]:
+        """Directions and heights of the peaks of `level` that reach `share` of the highest, highest first.
 
-        The best sample of each patch climbs uphill with a step that is halved `halvings` times.
-        Samples under `share` of the highest stay behind, and so do all but the `most` highest.
+        The best sample of each patch climbs uphill `climbs` times, with ever shorter steps. Those
+        that can no longer get high enough drop out on the way.
         """
-        heights = level(self.directions)
-        high = np.flatnonzero(heights >= share * heights.max())
+        heights = level(self.directions) + 1e-30
+        high = np.flatnonzero(heights >= (share - _HIDDEN_SHARE) * heights.max())
         high = high[np.argsort(-heights[high])]
-        seeds = high[np.sort(np.unique(self.patches[high], return_index=True)[1])[:most]]
+        seeds = high[np.unique(self.patches[high], return_index=True)[1]]
         directions, heights = self.directions[seeds], heights[seeds]
-        if self.zone.has_area:
-            self._climb(level, directions, heights, halvings)
-        order = np.argsort(-heights)
+        for climb in range(1, 1 + climbs * self.zone.has_area):
+            self._climb(level, directions, heights, math.radians(self.step_deg) / 2**climb)
+            rising = heights >= (share - _HIDDEN_SHARE / 3**climb) * heights.max()
+            directions, heights = directions[rising], heights[rising]
+        order = np.argsort(-heights)[: np.count_nonzero(heights >= share * heights.max())]
         return directions[order], heights[order]
 
     def highest(self, level: Level) -> float:
         """The greatest height of `level` in the zone."""
-        return float(self.peaks(level, share=0.7, most=400, halvings=5)[1][0])
+        return float(self.peaks(level, share=1.0, climbs=4)[1][0])
 
-    def _climb(self, level: Level, directions: Floats, heights: Floats, halvings: int) -> None:
-        """Three probes around each point give the slope, and a parabola along it the next point."""
-        across = np.stack(tangents(directions), axis=1)
-        each = np.arange(len(directions))
-        for halving in range(halvings):
-            step = math.radians(self.step_deg) / 2 ** (halving + 1)
-            probes = _onto_sphere(directions[:, None] + step * (_COMPASS @ across))
-            found = level(probes.reshape(-1, 3)).reshape(-1, 3)
-            slope = found @ _COMPASS * (2 / 3)
-            steepness = np.linalg.norm(slope, axis=1) + 1e-30
-            bend = np.maximum(2 * (heights - found.mean(axis=1)), steepness / 1.5)
-            move = step * slope / bend[:, None]
-            summit = _onto_sphere(directions + (move[:, None] @ across)[:, 0])
-            probes = np.concatenate([probes, summit[:, None]], axis=1)
-            found = np.column_stack([found, level(summit)])
-            best = found.argmax(axis=1)
-            probes, found = probes[each, best], found[each, best]
-            better = (found > heights) & self.zone.contains(probes)
-            directions[better], heights[better] = probes[better], found[better]
+    def _climb(self, level: Level, directions: Floats, heights: Floats, step_rad: float) -> None:
+        """Five probes around each point give a quadratic, and a Newton step of two at most the next point."""
+        across = step_rad * np.stack(tangents(directions), axis=1)
+        probes = _onto_sphere(directions[:, None] + _COMPASS @ across)
+        found = level(probes.reshape(-1, 3)).reshape(-1, len(_COMPASS))
+        x, y, xx, xy, yy = _QUADRATIC @ (found / heights[:, None] - 1).T
+        flattest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+        damping = np.maximum(flattest + np.hypot(x, y) / 2, 0) + 1e-9
+        xx, yy = damping - xx, damping - yy
+        move = np.array([yy * x + xy * y, xy * x + xx * y]) / (xx * yy - xy**2 + 1e-30)
+        summit = _onto_sphere(directions + np.einsum("ji,ijk->ik", move, across))
+        probes, found = np.concatenate([probes, summit[:, None]], axis=1), np.column_stack([found, level(summit)])
+        best = np.arange(len(found)), found.argmax(axis=1)
+        better = (found[best] > heights) & self.zone.contains(probes[best])
+        directions[better], heights[better] = probes[best][better], found[best][better]
 
 
 def _onto_sphere(vectors: Floats) -> Floats:

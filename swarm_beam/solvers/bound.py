@@ -5,26 +5,30 @@ from scipy import linalg
 
 from swarm_beam.array.metrics import decibels
 from swarm_beam.array.model import Array
-from swarm_beam.arrays import Floats
+from swarm_beam.arrays import Complexes, Floats
 from swarm_beam.solvers.task import Task
 
+_SHARPNESS = 200
 
-def lower_bound_db(
-    array: Array, task: Task, side: tuple[Floats, Floats], main: tuple[Floats, Floats], passes: int
-) -> float:
+
+def lower_bound_db(array: Array, task: Task, weights: Complexes, side: Floats, main: Floats, passes: int) -> float:
     """A PSL that no weights with the task's nulls can beat.
 
-    `side` and `main` are directions with a positive share each. A peak is at least any mean over
-    the sidelobes, and the floor at most any mean over the main lobe, so the least ratio of the
-    two mean powers is a bound. It is a generalised eigenvalue. For a look direction the best
-    shares make it the optimum itself, and each pass of Lawson's update moves toward them.
+    A peak is at least any weighted mean over the sidelobe directions `side`, and the floor at most
+    any over `main`, so the least ratio of the two mean powers is a bound. It is a generalised
+    eigenvalue. For a look direction the best shares make it the optimum itself. They start on the
+    peaks of the good `weights`, and each pass of Lawson's update moves them nearer.
     """
-    sidelobes, main_lobe = array.steering(side[0]), array.steering(main[0])
+    heights, depths = array.magnitude(weights, side), array.magnitude(weights, main)
+    top = np.argsort(-heights)[: 8 * len(weights) + 200]
+    shares, best = (heights[top] / heights.max()) ** _SHARPNESS + 1e-4, 0.0
+    main_shares = (depths.min() / depths) ** _SHARPNESS
+    sidelobes, main_lobe = array.steering(side[top]), array.steering(main)
     if task.nulls:
         basis = linalg.null_space(array.steering(task.null_directions))
         sidelobes, main_lobe = sidelobes @ basis, main_lobe @ basis
-    main_lobe = main_lobe * np.sqrt(main[1] / main[1].sum())[:, None]
-    shares, best = side[1], 0.0
+    main_lobe = main_lobe * np.sqrt(main_shares / main_shares.sum())[:, None]
+    main_lobe = linalg.qr(main_lobe, mode="r")[0][: main_lobe.shape[1]]  # The same power, in at most N rows.
     for _ in range(passes):
         weighted = sidelobes * np.sqrt(shares / shares.sum())[:, None]
         power = linalg.blas.zherk(1.0, weighted.T).conj()

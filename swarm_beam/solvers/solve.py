@@ -19,8 +19,15 @@ from swarm_beam.solvers.threads import one_blas_thread
 
 SOLVERS = {
     "gradient": "gradient.method",
+    "lawson-admm": "admm.lawson",
+    "wide-admm": "admm.wide",
+    "lcls": "lcls.method",
+    "admpso": "admpso.method",
+    "pso-convex": "thinning.method",
 }
 """Each solver's module under `swarm_beam.solvers`. It has ``solve(problem, effort) -> Solution``."""
+
+_SEARCH_SHARE = 0.98  # Of a time budget. The rest covers the iteration in hand when time runs out.
 
 
 def find_solver(name: str) -> Callable[[Problem, Effort], Solution]:
@@ -79,7 +86,7 @@ def solve(
     problem = replace(problem, task=problem.task.sized_for(problem.array), reach_m=reach_m, method=method)
     with one_blas_thread():
         effort = Effort(
-            deadline=None if budget_s is None else began + budget_s - _assessment_s(problem),
+            deadline=None if budget_s is None else began + _SEARCH_SHARE * budget_s - _assessment_s(problem),
             iterations=iterations,
             seed=seed,
             start=None if start is None else continued(problem, start.ids, Solution(start.positions_m, start.weights)),

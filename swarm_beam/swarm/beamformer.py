@@ -8,7 +8,7 @@ import numpy as np
 from swarm_beam.arrays import Complexes
 from swarm_beam.errors import InputError
 from swarm_beam.solvers.effort import Effort, Solution
-from swarm_beam.solvers.gradient.search import refit
+from swarm_beam.solvers.gradient.refit import follow
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.solve import continued
 from swarm_beam.solvers.task import Task
@@ -56,10 +56,10 @@ class Beamformer:
         deadline = time.perf_counter() + _PERIOD_SHARE / settings.weights_rate_hz
         effort = Effort(deadline=None if settings.solve_iterations else deadline, iterations=_ITERATIONS, start=start)
         try:
-            weights = refit(problem, effort)
+            weights = follow(problem, effort)
         except InputError:  # Until the drones move, a null is the main lobe's mirror image.
             problem = replace(problem, task=replace(problem.task, nulls=()))
-            weights = refit(problem, replace(effort, start=None, used=0))
+            weights = follow(problem, replace(effort, start=None, used=0))
         self._last = problem.task, problem.ids, Solution(problem.positions_m, weights)
         everyone = np.pad(weights, (0, len(snapshot.idle_ids)))
         ids = problem.ids + snapshot.idle_ids

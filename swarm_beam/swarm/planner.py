@@ -16,7 +16,7 @@ from swarm_beam.arrays import Floats
 from swarm_beam.solvers.airspace import Airspace
 from swarm_beam.solvers.assess import assess, safe_waypoints
 from swarm_beam.solvers.effort import Effort, Solution
-from swarm_beam.solvers.gradient.search import refit
+from swarm_beam.solvers.gradient.refit import refit
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.solve import continued, find_solver

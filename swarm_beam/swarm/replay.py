@@ -10,7 +10,7 @@ from swarm_beam.array import metrics
 from swarm_beam.arrays import Complexes
 from swarm_beam.errors import InputError
 from swarm_beam.solvers.effort import Effort, Solution
-from swarm_beam.solvers.gradient.search import refit
+from swarm_beam.solvers.gradient.refit import refit
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.flight import Flight, Pace

@@ -13,6 +13,8 @@ from swarm_beam.solvers.settings import read_settings
 
 _BOUND_S_PER_CUBED_DRONE = 2e-9  # One pass of the bound on a slow core.
 _BOUND_PASSES = 12
+_ITERATIONS = 3000
+WEIGHTS_ONLY_ITERATIONS = 400
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ def solve(problem: Problem, effort: Effort) -> Solution:
     read_settings(_Settings, problem.method)
     if not Airspace(problem).reach.any():
         return _weights_only(problem, effort)
-    effort.unless_limited(3000)
+    effort.unless_limited(_ITERATIONS)
     staying = None
     if problem.travel_cost_db_per_m:
         staying = Search(problem, effort, move=False)
@@ -39,19 +41,18 @@ def solve(problem: Problem, effort: Effort) -> Solution:
 
 
 def _weights_only(problem: Problem, effort: Effort) -> Solution:
-    effort.unless_limited(600)
+    effort.unless_limited(_ITERATIONS if problem.task.cover else WEIGHTS_ONLY_ITERATIONS)
     count = len(problem.ids)
     pass_s = _BOUND_S_PER_CUBED_DRONE * max(count, 60) ** 3
     passes = int(min(_BOUND_PASSES, max(5 / pass_s, 1), 0.3 * effort.seconds_left / pass_s))
     effort.reserve(passes * pass_s)
     search = Search(problem, effort, move=False)
-    search.fit_weights()
+    if problem.task.cover:
+        search.vary_phases()
+    else:
+        search.fit_weights()
+    best = search.best.solution
     if not passes or problem.task.sidelobes.mask:  # Under a mask, PSL is not what was minimised.
-        return search.best.solution
-    array, (side, shares), (main, main_shares) = search.pulls()
-    strongest = np.argsort(-shares)[: 6 * count + 100]
-    side_pulls = side[strongest], shares[strongest] + 1e-4 * shares.max()
-    main_pulls = main[main_shares > 0], main_shares[main_shares > 0]
-    return replace(
-        search.best.solution, lower_bound_db=lower_bound_db(array, problem.task, side_pulls, main_pulls, passes)
-    )
+        return best
+    bound_db = lower_bound_db(problem.array, problem.task, best.weights, *search.working_directions(), passes)
+    return replace(best, lower_bound_db=bound_db)

@@ -169,7 +169,7 @@ class Objective:
         padded = magnitude.copy()
         padded[side] += np.float32(self._noise * size)
         levels = np.log(padded) - self.offsets
-        self.shares = shares = np.empty_like(levels)
+        shares = np.empty_like(levels)
         peak, shares[side] = soft_maximum(levels[side], self.sharpness)
         dip, shares[main] = soft_maximum(-levels[main], self.sharpness)
         cost, by_size = peak + dip, 0.0

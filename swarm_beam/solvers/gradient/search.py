@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_beam.array.model import Array
-from swarm_beam.arrays import Complexes, Floats
+from swarm_beam.arrays import Floats
 from swarm_beam.solvers import constraints
 from swarm_beam.solvers.airspace import Airspace, lengths
 from swarm_beam.solvers.effort import Effort, Solution
@@ -17,7 +16,7 @@ from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.start import first_weights
 
 _MEMORY = 20
-_ROUND = 40  # Iterations between two surveys of the true peaks.
+_ROUND = 30  # Iterations between two surveys of the true peaks.
 _SURVEYED_FROM = 16.0  # A softer cost does not see single peaks.
 _PASS = 500  # Iterations from a start to a rough optimum.
 _ROUGH, _SHARP = 100.0, 1000.0
@@ -39,12 +38,30 @@ class Search:
         self.problem, self.effort = problem, effort
         self.motion = Motion(Airspace(problem)) if move else None
         self.objective = Objective(problem, self.motion)
+        seconds_left = effort.seconds_left
         self.best = self._judge(self._first_state())
+        if effort.deadline is not None:
+            effort.reserve(seconds_left - effort.seconds_left)  # The search ends with one more judgement.
 
     def fit_weights(self, until: float = 1.0, iterations: int = 1500) -> None:
         """Spend up to the share `until` of the budget on one descent. Fixed positions need no more."""
-        first = 8.0 if self.effort.start is None else 32.0
+        first = 16.0 if self.effort.start is None else 32.0
         self._sharpen(self.best.state, first, _SHARP if self._remaining() > 200 else _ROUGH, iterations, until)
+
+    def vary_phases(self) -> None:
+        """Spend the budget on a wide beam from fixed positions, where the main lobe's phase is free.
+
+        Each restart fits a flat top whose phase is that of another point of the array.
+        """
+        problem, array = self.problem, self.problem.array
+        self._sharpen(self.best.state, 8.0, _ROUGH, _PASS // 2, until=0.6)
+        while self._remaining() > _PASS and self.effort.spent < 0.85:
+            phase_centre = self.effort.random.normal(0, array.centred_wl.std(axis=0) / 2)
+            weights = first_weights(array, problem.task, phase_centre)
+            self._sharpen(
+                self.objective.pack(weights, np.zeros((len(weights), 3))), 8.0, _ROUGH, _PASS // 2, until=0.95
+            )
+        self._sharpen(self.best.state, _ROUGH, _SHARP, 3 * _PASS, until=1.0)
 
     def fit_all(self) -> None:
         """Spend the budget on positions and weights."""
@@ -126,21 +143,8 @@ class Search:
         array, weights = self.objective.beam(state, (positions - problem.positions_m) / problem.wavelength_m)
         return _Found(self.objective.survey(array, weights) + toll, state, Solution(positions, weights))
 
-    def pulls(self) -> tuple[Array, tuple[Floats, Floats], tuple[Floats, Floats]]:
-        """The best array, and the sidelobe and main-lobe directions that hold it back, with their shares."""
-        objective, state = self.objective, self.best.state
-        array = objective.array(state)
-        objective.focus(array, min(objective.sharpness, 200))
-        objective(state)
-        side, main = (
-            (objective.directions[rows], np.abs(objective.shares[rows], dtype=float))
-            for rows in (objective.rows["sidelobes"], objective.rows["floor"])
-        )
-        return array, side, main
-
-
-def refit(problem: Problem, effort: Effort) -> Complexes:
-    """Good weights for the drones where they are, with the hard constraints met."""
-    search = Search(problem, effort, move=False)
-    search.fit_weights()
-    return constraints.enforce(problem.array, problem.task, search.best.solution.weights)
+    def working_directions(self) -> tuple[Floats, Floats]:
+        """The sidelobe and main-lobe directions that the search has ended with."""
+        objective = self.objective
+        objective.focus(objective.array(self.best.state), objective.sharpness)
+        return objective.directions[objective.rows["sidelobes"]], objective.directions[objective.rows["floor"]]

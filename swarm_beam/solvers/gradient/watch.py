@@ -9,7 +9,7 @@ from swarm_beam.array.model import Array
 from swarm_beam.array.regions import Zone
 from swarm_beam.arrays import Complexes, Floats
 
-_KEPT_SHARE = 0.85  # A peak is watched while it is this near the highest.
+_KEPT_SHARE = 0.87  # A peak is watched while it is this near the highest.
 
 
 class Watch:
@@ -43,10 +43,10 @@ class Watch:
             magnitude = array.magnitude(weights, directions) + 1e-20
             return 1 / magnitude if self.dips else magnitude
 
-        grid = peaks.grid(self.zone, array.step_deg / self.fineness)
-        found, heights = grid.peaks(level, share=0.7, most=8 * len(weights) + 50, halvings=2)
+        grid = peaks.grid(self.zone, array.step_deg / self.fineness / 2)
+        found, heights = grid.peaks(level, share=_KEPT_SHARE, climbs=1)
         known = np.concatenate([found, self._peaks])
         heights = np.concatenate([heights, level(self._peaks)])
         known = known[heights >= _KEPT_SHARE * heights.max()]
-        self._peaks = known[peaks.thinned(known, grid.step_deg / 6)[: 16 * len(weights) + 200]]
+        self._peaks = known[peaks.thinned(known, grid.step_deg / 2.5)[: 16 * len(weights) + 200]]
         return float(1 / heights.max() if self.dips else heights.max())
