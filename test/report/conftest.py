@@ -1,0 +1,48 @@
+import contextlib
+import shutil
+
+import pytest
+
+# Software WebGL, and nothing of Chromium's own on the network.
+FLAGS = [
+    "--use-angle=swiftshader",
+    "--enable-unsafe-swiftshader",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    pytest.importorskip("plotly", reason="the report extra is not installed")
+    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    if not (path := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
+        pytest.skip("Chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        launched = driver.chromium.launch(executable_path=path, args=FLAGS)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a report offline. Any error in the console, or any request beyond the file, fails the test."""
+    problems = []
+    with contextlib.closing(browser.new_context(offline=True, viewport={"width": 1440, "height": 1000})) as context:
+        context.set_default_timeout(120_000)
+
+        def open_file(path):
+            tab, own = context.new_page(), (path.as_uri(), "data:", "blob:")
+            tab.on("console", lambda message: message.type == "error" and problems.append(message.text))
+            tab.on("pageerror", lambda error: problems.append(str(error)))
+            tab.on("request", lambda request: request.url.startswith(own) or problems.append(request.url))
+            tab.goto(path.as_uri())
+            tab.wait_for_selector("body[data-shown]")
+            return tab
+
+        yield open_file
+    assert problems == []
