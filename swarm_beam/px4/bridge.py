@@ -1,0 +1,121 @@
+"""PX4 vehicles in the simulator's place: poses out, waypoints and orders in."""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+
+from swarm_beam.errors import InputError
+from swarm_beam.px4.commands import RefusedError, Steps
+from swarm_beam.px4.frames import Place
+from swarm_beam.px4.guard import Guard
+from swarm_beam.px4.helm import Helm
+from swarm_beam.px4.link import Endpoint, Link
+from swarm_beam.px4.manoeuvres import Manoeuvres
+from swarm_beam.px4.vehicle import Vehicle
+from swarm_beam.swarm.fleet import Pose
+from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.settings import Scenario
+
+STEP_S = 0.05
+ORDERS = ("takeoff", "engage", "hold", "land")
+_PATIENT = ("takeoff", "engage")  # The others break off whatever is under way.
+
+Answer = Callable[[bool, str], None]
+
+
+def check_scenario(scenario: Scenario) -> Guard:
+    """The guard of a scenario that real vehicles can fly. Any other raises `InputError`."""
+    scenario.problem()  # Refuses a scenario with no drones.
+    guard = Guard(scenario.settings)
+    for name, height_m in zip(scenario.ids, scenario.positions_m[:, 2], strict=True):
+        if not guard.fence.min_m[2] <= height_m <= guard.fence.max_m[2]:
+            raise InputError(f"drone {name!r} would take off to z = {height_m:g} m; give a height inside the fence")
+    return guard
+
+
+class Bridge:
+    """Flies a scenario's drones, one at each endpoint. Call `step` every `STEP_S`, on a steady clock.
+
+    `warn` is told, in a line, of all that goes wrong unasked.
+    """
+
+    def __init__(
+        self, scenario: Scenario, endpoints: Sequence[Endpoint], origin: Place, warn: Callable[[str], None]
+    ) -> None:
+        self._guard, self._warn = check_scenario(scenario), warn
+        with contextlib.ExitStack() as stack:
+            links = [stack.enter_context(contextlib.closing(Link(endpoint))) for endpoint in endpoints]
+            self._links = stack.pop_all()
+        self.vehicles = {
+            name: Vehicle(name, link, origin, scenario.settings.pose_timeout_s)
+            for name, link in zip(scenario.ids, links, strict=True)
+        }
+        self.helm = Helm(self.vehicles, self._guard, warn)
+        heights_m = dict(zip(scenario.ids, scenario.positions_m[:, 2].tolist(), strict=True))
+        self._manoeuvres = Manoeuvres(self.vehicles, self.helm, self._guard, heights_m, origin)
+        self._order: tuple[str, Steps[str], Answer] | None = None
+        self._departed_s = -math.inf
+
+    def close(self) -> None:
+        """Free the ports."""
+        self._links.close()
+
+    def step(self, now_s: float) -> None:
+        """Hear the vehicles, send their setpoints, and take the order under way a step further."""
+        for vehicle in self.vehicles.values():
+            vehicle.poll(now_s)
+        self.helm.step(now_s)
+        if self._order is not None:
+            try:
+                next(self._order[1])
+            except StopIteration as end:
+                self._answer(True, end.value)
+            except (RefusedError, InputError) as error:
+                self._answer(False, str(error))
+
+    def order(self, name: str, answer: Answer) -> None:
+        """Begin one of `ORDERS`, or ``"leave"``. When it is over, `answer` is told how it went."""
+        if self._order is not None and name in _PATIENT:
+            answer(False, f"{self._order[0]} is under way; wait for it, or call hold")
+            return
+        self._answer(False, f"broken off by {name}")
+        self._order = name, getattr(self._manoeuvres, name)(), answer
+
+    def _answer(self, success: bool, message: str) -> None:
+        order, self._order = self._order, None
+        if order is not None:
+            order[2](success, message)
+
+    def poses(self) -> list[Pose]:
+        """The last trusted pose of each vehicle that has had one, marked if it is trusted no longer."""
+        return [
+            pose._replace(valid=not self.vehicles[name].fault, available=self._follows(name))
+            for name, pose in self.helm.poses().items()
+        ]
+
+    def _follows(self, name: str) -> bool:
+        return self._manoeuvres.engaged and self.helm.steers(name) and self.vehicles[name].airborne
+
+    def follow(self, flight: Flight, now_s: float) -> None:
+        """Fly the planner's waypoints, all or none: a part of them would not keep the separation."""
+        if not self._manoeuvres.engaged:
+            return
+        try:
+            timely = flight.received_at(now_s)
+            if flight.depart_s < self._departed_s + STEP_S / 2:
+                raise InputError("they are no newer than the last")
+            for name in flight.ids:
+                if name not in self.vehicles or not self._follows(name):
+                    raise InputError(f"drone {name[:40]!r} is not following the planner")
+            self._guard.check(timely, self.helm.poses())
+        except InputError as error:
+            self.refuse(error)
+            return
+        self._departed_s = flight.depart_s
+        self.helm.fly(timely)
+
+    def refuse(self, error: InputError) -> None:
+        """Turn down a message of waypoints, and stop: the planner takes the earlier ones to be void."""
+        if self._manoeuvres.engaged:
+            self._warn(f"waypoints refused: {error}")
+            self.helm.stop("waypoints were refused")

@@ -1,0 +1,280 @@
+"""The life cycle. Each manoeuvre returns what to tell the user, or raises `RefusedError`."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from swarm_beam.px4 import commands, modes
+from swarm_beam.px4.commands import RefusedError, Steps, together
+from swarm_beam.px4.frames import Place
+from swarm_beam.px4.guard import Guard
+from swarm_beam.px4.helm import Helm
+from swarm_beam.px4.vehicle import Vehicle
+from swarm_beam.solvers.airspace import lengths
+from swarm_beam.swarm.flight import Flight
+
+_PRIMING_S = 1.5  # PX4 wants over a second of setpoints first, on a clock that may be slow.
+_CLIMB_MPS, _CLIMB_RAMP_S = 1.5, 2.0
+_SETTLING_S, _SETTLED_SHARE = 15.0, 0.7
+_SLOWEST_DESCENT_MPS, _TOUCHDOWN_S = 0.3, 30.0
+_MOST_LEGS = 50
+_LANDING_SHARE = 0.5  # Of the margins. Where there is no more room, a landing beats a flat battery.
+
+
+def _told(failures: Mapping[str, str]) -> str:
+    """One line on the first few causes, each told once."""
+    names = defaultdict(list)
+    for name, cause in failures.items():
+        names[cause].append(name)
+    lines = [
+        f"drone {ids[0]!r}{f' (and {len(ids) - 1} more)' if ids[1:] else ''} {cause}" for cause, ids in names.items()
+    ]
+    return ". ".join(lines[:3]) + (f". And {len(lines) - 3} more" if lines[3:] else "")
+
+
+def _require_none(failures: Mapping[str, str]) -> None:
+    if failures:
+        raise RefusedError(_told(failures))
+
+
+def _too_near(other: str, apart_m: float, needed_m: float) -> str:
+    return f"is {apart_m:.1f} m over the ground from drone {other!r}, and needs {needed_m:.1f} m"
+
+
+class Manoeuvres:
+    """Takes the swarm from the ground to the planner, and back.
+
+    In the air it takes a vehicle only from Hold or Offboard mode, so never from a pilot's sticks.
+
+    Attributes
+    ----------
+    engaged
+        Whether the planner's waypoints are flown.
+    """
+
+    def __init__(
+        self, vehicles: Mapping[str, Vehicle], helm: Helm, guard: Guard, heights_m: Mapping[str, float], origin: Place
+    ) -> None:
+        self.engaged = False
+        self._vehicles, self._helm, self._guard = vehicles, helm, guard
+        self._heights_m, self._origin = heights_m, origin
+        self._sent_down: set[str] = set()
+
+    def takeoff(self) -> Steps[str]:
+        """Arm all that are on the ground, or none, and climb straight up to the scenario's heights."""
+        vehicles, floor_m = self._vehicles, self._guard.fence.min_m[2]
+        if self.engaged:
+            raise RefusedError("the swarm is following the planner; call hold first")
+        yield from self._rest()
+        _require_none({name: fault for name, vehicle in vehicles.items() if (fault := vehicle.fault)})
+        ids = tuple(
+            name for name, vehicle in vehicles.items() if not vehicle.airborne or vehicle.position_m[2] < floor_m
+        )
+        if not ids:
+            raise RefusedError("every drone is in the air already; call engage")
+        self._climb(ids)
+        try:
+            _require_none((yield from together({name: self._check(name) for name in ids})))
+            _require_none((yield from together({name: self._claim(name) for name in ids})))
+            grounded = [name for name in ids if not vehicles[name].armed]
+            _require_none((yield from together({name: commands.set_armed(vehicles[name], True) for name in grounded})))
+            _require_none(self._not_steered(ids))
+            self._helm.fly(flight := self._climb(ids), climbing=True)
+            yield from self._arrive(flight)
+        except RefusedError:
+            yield from self._stand_down()
+            raise
+        return f"{len(ids)} drones are at their heights, and hold"
+
+    def engage(self) -> Steps[str]:
+        """Follow the planner with every vehicle that is in the air and free to."""
+        poses = self._helm.poses()
+        unknown = {name: vehicle.fault for name, vehicle in self._vehicles.items() if name not in poses}
+        _require_none({name: f"could be anywhere: it {fault}" for name, fault in unknown.items()})
+        if not (airborne := [name for name, vehicle in self._vehicles.items() if vehicle.airborne]):
+            raise RefusedError("no drone is in the air; call takeoff")
+        left_out = yield from together({name: self._check_and_claim(name) for name in airborne})
+        if len(left_out) == len(airborne):
+            raise RefusedError(_told(left_out))
+        left_out |= {name: "is on the ground" for name in self._vehicles if name not in airborne}
+        self.engaged = True
+        count = len(self._vehicles)
+        return f"{count - len(left_out)} of {count} drones follow the planner. {_told(left_out)}".rstrip(". ")
+
+    def hold(self) -> Steps[str]:
+        """Stop following the planner, or break off a take-off or a landing, and hover."""
+        self._halt("hold was called")
+        landing = [name for name in self._sent_down if self._vehicles[name].airborne]
+        failures = yield from self._switch(landing, modes.HOLD, (modes.LAND, modes.OFFBOARD))
+        self._sent_down = set(failures)
+        yield from self._stand_down()
+        yield from self._rest()
+        _require_none(failures)
+        return "the swarm holds"
+
+    def land(self) -> Steps[str]:
+        """Spread out until no vehicle is above another, and let PX4 land each one where it is."""
+        self._halt("land was called")
+        yield from self._stand_down()
+        yield from self._rest()
+        airborne = [name for name, vehicle in self._vehicles.items() if vehicle.airborne]
+        if any(name in self._guard.crowding(self._helm.resting_poses()) for name in airborne):
+            # One that cannot be steered is an obstacle to the rest, and may still land.
+            yield from together({name: self._check_and_claim(name) for name in airborne})
+            yield from self._spread()
+        crowded = self._guard.crowding(self._helm.resting_poses(), _LANDING_SHARE)
+        failures = {
+            name: f"{_too_near(*crowded[name])}; call land again, or land it by hand"
+            for name in airborne
+            if name in crowded and self._vehicles[name].mode != modes.LAND
+        }
+        failures |= yield from together({name: self._descend(name) for name in airborne if name not in failures})
+        poses = self._helm.poses()
+        unknown = [name for name in self._vehicles if name not in poses and name not in airborne]
+        _require_none(failures | {name: str(self._vehicles[name].fault) for name in unknown})
+        return "every drone is on the ground"
+
+    def leave(self) -> Steps[str]:
+        """Stop, and hand the vehicles to PX4's own Hold mode, as the bridge ends."""
+        self._halt("the bridge is ending")
+        yield from self._stand_down()
+        yield from self._rest()
+        _require_none((yield from self._switch(list(self._helm.grips), modes.HOLD, (modes.OFFBOARD,), release=True)))
+        return "PX4 has the drones"
+
+    def _halt(self, cause: str) -> None:
+        self.engaged = False
+        self._helm.stop(cause)
+
+    def _rest(self) -> Steps[None]:
+        while self._helm.flight is not None:
+            yield
+
+    def _switch(
+        self, ids: Iterable[str], mode: modes.Mode, only_from: tuple[modes.Mode, ...], release: bool = False
+    ) -> Steps[dict[str, str]]:
+        chosen = [name for name in ids if self._vehicles[name].mode in only_from]
+        for name in chosen if release else ():
+            self._helm.release(name)
+        return (yield from together({name: commands.set_mode(self._vehicles[name], mode) for name in chosen}))
+
+    def _require_free(self, name: str) -> None:
+        vehicle = self._vehicles[name]
+        if vehicle.armed and vehicle.mode not in (modes.HOLD, modes.OFFBOARD):
+            raise RefusedError(f"is in {modes.name(vehicle.mode)}; switch it to Hold to hand it over")
+
+    def _check(self, name: str) -> Steps[None]:
+        if fault := self._vehicles[name].fault:
+            raise RefusedError(fault)
+        self._require_free(name)
+        yield from commands.check_setup(self._vehicles[name], float(self._guard.settings.speeds([name])[0]))
+
+    def _claim(self, name: str) -> Steps[None]:
+        """Stream to a vehicle, then put it in Offboard mode."""
+        helm, vehicle = self._helm, self._vehicles[name]
+        self._require_free(name)
+        self._sent_down.discard(name)
+        helm.take(name)
+        primed_s = helm.now_s + _PRIMING_S
+        while helm.now_s < primed_s:
+            yield
+            if name not in helm.grips:
+                raise RefusedError(vehicle.fault or "was lost to the bridge")
+        try:
+            yield from commands.set_mode(vehicle, modes.OFFBOARD)
+        except RefusedError:
+            helm.release(name)
+            raise
+
+    def _check_and_claim(self, name: str) -> Steps[None]:
+        if not self._helm.steers(name):
+            yield from self._check(name)
+            yield from self._claim(name)
+
+    def _stand_down(self) -> Steps[None]:
+        """Disarm what the bridge has on the ground, and let go of all that it has not yet got."""
+        helm, vehicles = self._helm, self._vehicles
+        for name in [name for name in helm.grips if vehicles[name].mode != modes.OFFBOARD]:
+            helm.release(name)
+        grounded = [name for name in helm.grips if not vehicles[name].airborne]
+        yield from together({name: commands.set_armed(vehicles[name], False) for name in grounded})
+        for name in grounded:
+            if not vehicles[name].airborne:
+                helm.release(name)
+
+    def _climb(self, ids: tuple[str, ...]) -> Flight:
+        """The take-off from where the vehicles are now, if it is safe."""
+        guard, poses = self._guard, self._helm.poses()
+        start_m = np.array([poses[name].position_m for name in ids])
+        end_m = np.column_stack([start_m[:, :2], [self._heights_m[name] for name in ids]])
+        crowded, failures = guard.crowding(poses), {}
+        for name, start, end in zip(ids, start_m, end_m, strict=True):
+            if not guard.fence.contains(end):
+                where = f"at {start.round(1).tolist()}, which is {self._origin.at_enu(start)}"
+                failures[name] = f"is not under the fence but {where}; move it, or check origin"
+            elif not self._vehicles[name].airborne and start[2] + guard.margin_m(poses[name]) > guard.fence.min_m[2]:
+                failures[name] = f"stands at z = {start[2]:.1f} m, too near the fence's floor; raise that"
+            elif name in crowded:
+                failures[name] = f"{_too_near(*crowded[name])}; set them further apart, or let their GPS settle"
+        _require_none(failures)
+        now_s = self._helm.now_s
+        duration_s = max(lengths(end_m - start_m).max() / _CLIMB_MPS, _CLIMB_RAMP_S) + _CLIMB_RAMP_S
+        times = {"depart_s": now_s, "arrive_s": now_s + duration_s, "ramp_s": _CLIMB_RAMP_S}
+        return Flight(ids=ids, start_m=start_m, end_m=end_m, **times)
+
+    def _arrive(self, flight: Flight) -> Steps[None]:
+        yield from self._rest()
+        if self._helm.stopped_by:
+            raise RefusedError(f"the swarm stopped on the way: {self._helm.stopped_by}")
+        late = yield from self._settle()
+        _require_none(dict.fromkeys(late, "has not reached its height") | self._not_steered(flight.ids))
+
+    def _not_steered(self, ids: tuple[str, ...]) -> dict[str, str]:
+        return {name: hindrance for name in ids if (hindrance := self._helm.hindrance(name))}
+
+    def _settle(self) -> Steps[list[str]]:
+        """Wait for the vehicles to come well inside the tracking margin. Returns those that do not."""
+        near_m, deadline_s = _SETTLED_SHARE * self._guard.settings.tracking_margin_m, self._helm.now_s + _SETTLING_S
+        while True:
+            yield
+            poses, due = self._helm.poses(), self._helm.resting_poses()
+            late = [name for name, pose in poses.items() if math.dist(pose.position_m, due[name].position_m) > near_m]
+            if not late or self._helm.now_s > deadline_s:
+                return late
+
+    def _spread(self) -> Steps[None]:
+        """Fly apart until there is room to land, or until that gets no further."""
+        helm = self._helm
+        for _ in range(_MOST_LEGS):
+            late = yield from self._settle()
+            ids, poses = (
+                tuple(name for name in helm.grips if helm.steers(name) and name not in late),
+                helm.resting_poses(),
+            )
+            poses |= {name: helm.poses()[name] for name in late}
+            if not set(ids) & set(self._guard.crowding(poses)):
+                return
+            flight = self._guard.spread(ids, poses, helm.now_s)
+            if lengths(flight.end_m - flight.start_m).max() < 0.02:
+                return
+            helm.fly(flight)
+            yield from self._rest()
+
+    def _descend(self, name: str) -> Steps[None]:
+        vehicle = self._vehicles[name]
+        if vehicle.airborne and vehicle.mode != modes.LAND:
+            self._require_free(name)
+            self._sent_down.add(name)
+            yield from commands.set_mode(vehicle, modes.LAND)
+        height_m = max(self._guard.fence.max_m[2], 0)
+        deadline_s = vehicle.now_s + height_m / _SLOWEST_DESCENT_MPS + _TOUCHDOWN_S
+        while vehicle.armed:
+            if vehicle.airborne and vehicle.mode != modes.LAND:
+                self._sent_down.discard(name)
+                raise RefusedError(f"was put in {modes.name(vehicle.mode)} on the way down")
+            if vehicle.now_s > deadline_s:
+                raise RefusedError(f"{vehicle.fault or 'is still armed'}, so may not have landed")
+            yield
+        self._sent_down.discard(name)

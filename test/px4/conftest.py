@@ -1,0 +1,28 @@
+import contextlib
+
+import pytest
+
+pytest.importorskip("pymavlink", reason="the px4 extra is not installed")
+
+
+@pytest.fixture
+def airfield():
+    """Makes an airfield of the test's own, with a bridge that has heard its vehicles."""
+    from px4.airfield import Airfield
+
+    with contextlib.ExitStack() as stack:
+        yield lambda *drones, **changes: stack.enter_context(contextlib.closing(Airfield(*drones, **changes)))
+
+
+@pytest.fixture
+def parked(airfield):
+    return airfield()
+
+
+@pytest.fixture
+def flying(parked):
+    """Three vehicles in a row, 6 m apart and 4 m up, that follow waypoints."""
+    parked.order("takeoff")
+    parked.order("engage")
+    parked.run(1)
+    return parked

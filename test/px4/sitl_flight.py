@@ -1,0 +1,177 @@
+"""Flies config/px4.yaml on real PX4, and writes what the simulators' own truth showed to figures.json.
+
+test_sitl.py runs it, in a network namespace: ``python -m px4.sitl_flight BUILD FOLDER``.
+"""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import astuple, replace
+from pathlib import Path
+
+import numpy as np
+from px4 import earth
+from pymavlink.dialects.v20 import common
+from scipy.spatial.distance import pdist
+from support import response, unit
+
+from swarm_beam import Direction, Task, resources, solve
+from swarm_beam.io import messages
+from swarm_beam.io.scenario import read_scenario
+from swarm_beam.px4 import sitl
+from swarm_beam.ros import runtime
+
+SCENARIO = resources.share() / "config" / "px4.yaml"
+SECOND_TASK = Task(look=Direction(-70, 25), nulls=[Direction(30, 15)])
+FOLLOW_S, SETTLED_S, HOVER_S = 70, 10, 10
+
+
+class Witness:
+    """Listens on the port where each simulator tells its truth, which the bridge has no part in."""
+
+    def __init__(self, stack, count):
+        self.sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for index, listener in enumerate(self.sockets):
+            listener.bind(("127.0.0.1", 19410 + index))
+            listener.setblocking(False)
+        self.now_m, self.times_s, self.tracks_m = np.full((count, 3), np.nan), [], []
+        self.heard_s = np.zeros(count)
+
+    def sample(self):
+        for index, listener in enumerate(self.sockets):
+            newest = None
+            with contextlib.suppress(BlockingIOError):
+                while packet := listener.recv(2048):
+                    newest = packet if packet[7:10] == bytes([115, 0, 0]) else newest
+            if newest:
+                truth = common.MAVLink(None).decode(bytearray(newest))
+                place = truth.lat / 1e7, truth.lon / 1e7, truth.alt / 1e3
+                self.now_m[index], self.heard_s[index] = earth.enu(astuple(sitl.ORIGIN), place), time.time()
+        self.times_s.append(time.time())
+        self.tracks_m.append(self.now_m.copy())
+
+    def between(self, begin_s, end_s):
+        times_s = np.array(self.times_s)
+        chosen = (begin_s <= times_s) & (times_s <= end_s)
+        return times_s[chosen], np.array(self.tracks_m)[chosen]
+
+    def at(self, time_s):
+        return self.tracks_m[np.abs(np.subtract(self.times_s, time_s)).argmin()]
+
+
+def beam_db(positions_m, weights, wavelength_m, task):
+    """The PSL on a one-degree grid of the sphere, and the null's depth."""
+    az, el = np.meshgrid(np.arange(-180, 180.0), np.arange(-90, 91.0))
+    aside = unit(az, el) @ task.look.unit <= np.cos(np.radians(task.sidelobes.outside.radius_deg))
+    places = (az[aside], el[aside]), *((place.az_deg, place.el_deg) for place in (task.nulls[0], task.look))
+    sidelobe, null, main = (np.abs(response(positions_m, weights, wavelength_m, *place)).max() for place in places)
+    return 20 * np.log10([sidelobe / main, null / main])
+
+
+def beam_figures(scenario, witness, weights, start_s, ends_s):
+    """For each task: the best that weights alone do on the starting formation, and what was flown at its end."""
+    figures = []
+    for end_s in ends_s:
+        late = [live for live in weights if end_s - SETTLED_S < live.time_s < end_s][::3]
+        flown = [beam_db(witness.at(live.time_s), live.weights, live.wavelength_m, live.task) for live in late]
+        task, start_m = late[-1].task, witness.at(start_s)
+        still = solve(replace(scenario.problem(task), positions_m=start_m, reach_m=0.0))
+        psl_db, null_db = np.median(flown, axis=0)
+        start_db = beam_db(start_m, still.weights, still.wavelength_m, task)[0]
+        figures.append(
+            {"look_az_deg": task.look.az_deg, "start_psl_db": start_db, "psl_db": psl_db, "null_db": null_db}
+        )
+    return figures
+
+
+def tracking_errors_m(witness, flights):
+    errors_m = []
+    for flight in flights:
+        rows = list(map(int, flight.ids))
+        for time_s, true_m in zip(*witness.between(flight.depart_s, flight.arrive_s), strict=True):
+            errors_m.extend(np.linalg.norm(true_m[rows] - flight.at(time_s)[0], axis=1))
+    return np.array(errors_m)
+
+
+def fly(build, folder, stack):
+    from px4.services import call
+    from ros_support import open_graph
+
+    from swarm_beam.ros import topics
+    from swarm_beam.ros.processes import running
+
+    scenario, graph = read_scenario(SCENARIO), stack.enter_context(open_graph(folder))
+    count, witness = len(scenario.ids), Witness(stack, len(scenario.ids))
+    for command, environment, own in sitl.instances(build, scenario, sitl.ORIGIN, folder / "px4"):
+        log = stack.enter_context((own / "out.log").open("w"))
+        stack.enter_context(running(command, env=os.environ | environment, cwd=own, stdout=log, stderr=log))
+    graph.node.create_timer(0.05, witness.sample)
+    states = graph.collect(topics.SWARM_STATE, lambda state: sum(drone.valid for drone in state.drones))
+    flights = graph.collect(topics.WAYPOINTS, messages.read_waypoints)
+    weights, scores = graph.collect(topics.WEIGHTS, messages.read_weights), graph.collect(topics.SCORE)
+
+    def start_bridge():
+        bridge = graph.start("px4_bridge", scenario=str(SCENARIO))
+        graph.next(states, lambda valid: valid == count)
+        return bridge
+
+    def order(name):
+        answer = call(graph, name, timeout_s=200)
+        assert answer.success, f"{name}: {answer.message}"
+        return time.time()
+
+    def pause(seconds):
+        end_s = time.time() + seconds
+        graph.wait(lambda: time.time() > end_s, 2 * seconds)
+        return end_s
+
+    def hover_after_killing(node):
+        """The farthest that a vehicle then wanders, once any flight is over."""
+        node.kill()
+        still_s = pause(scenario.settings.interval_s + 1)
+        tracks_m = witness.between(still_s, pause(HOVER_S))[1]
+        assert witness.heard_s.min() > time.time() - 2, "a simulator has stopped"
+        return {"drift_m": np.linalg.norm(tracks_m - tracks_m[0], axis=2).max(), "lowest_m": tracks_m[..., 2].min()}
+
+    planner, bridge = graph.start("planner", scenario=str(SCENARIO)), start_bridge()
+    began_s = pause(10)  # PX4's checks before arming want the estimator to have settled.
+    order("takeoff")
+    engaged_s = order("engage")
+    graph.next(flights)
+    changed_s = pause(FOLLOW_S / 2)
+    topics.TASK.publisher(graph.node).publish(graph.write.task(SECOND_TASK))
+    ended_s = pause(FOLLOW_S / 2)
+    figures = {"without_planner": hover_after_killing(planner), "without_bridge": hover_after_killing(bridge)}
+    troubles = [line for line in graph.log("px4_bridge").splitlines() if "[INFO]" not in line]
+    start_bridge()
+    landed_s = order("land")
+
+    errors_m, tracks_m = tracking_errors_m(witness, flights), witness.between(began_s, landed_s)[1]
+    scored = [score.psl_db for score in scores if 0 < ended_s - messages.seconds(score.header.stamp) < SETTLED_S]
+    version = subprocess.run(["git", "-C", build, "describe", "--tags"], capture_output=True, text=True)
+    return figures | {
+        "px4": version.stdout.strip() or "unknown",
+        "vehicles": count,
+        "flights": len(flights),
+        "followed_s": ended_s - engaged_s,
+        "troubles": troubles,
+        "tracking_rms_m": np.sqrt(np.mean(errors_m**2)),
+        "tracking_worst_m": errors_m.max(),
+        "least_separation_m": min(pdist(places_m).min() for places_m in tracks_m),
+        "highest_at_end_m": tracks_m[-1, :, 2].max(),
+        "tasks": beam_figures(scenario, witness, weights, engaged_s, (changed_s, ended_s)),
+        "score_topic_psl_db": np.nanmedian(scored),
+        "load": os.getloadavg()[1],
+    }
+
+
+if __name__ == "__main__":
+    assert [name for _, name in socket.if_nameindex()] == ["lo"], "this flies only in a network namespace of its own"
+    runtime.load()
+    with contextlib.ExitStack() as stack:
+        figures = fly(Path(sys.argv[1]), Path(sys.argv[2]), stack)
+    Path(sys.argv[2], "figures.json").write_text(json.dumps(figures, default=float))
