@@ -16,6 +16,7 @@ from swarm_beam.array.regions import Box, Cone
 from swarm_beam.errors import InputError
 from swarm_beam.io.pattern_files import load_pattern
 from swarm_beam.io.scenario import load_scenario
+from swarm_beam.solvers.admpso.beams import Beam
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Fence, Problem
 from swarm_beam.solvers.solve import solve
@@ -23,6 +24,7 @@ from swarm_beam.solvers.task import Limit, Sidelobes, Task
 
 __all__ = [
     "Antennas",
+    "Beam",
     "Box",
     "Cone",
     "Cosine",

@@ -3,8 +3,11 @@
 import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from swarm_beam.solvers.plan import Plan
@@ -36,6 +39,39 @@ def _faint(level_db: float) -> str:
     return f"{level_db:.1f} dB" if level_db > -100 else "none"
 
 
+def _wrapped(name: str, words: Iterable[str]) -> Iterator[tuple[str, str]]:
+    lines = textwrap.wrap(" ".join(words), 86, break_on_hyphens=False)
+    return zip([name] + [""] * len(lines), lines, strict=False)
+
+
+def _thinning_rows(plan: Plan) -> Iterator[tuple[str, str]]:
+    if "kept_ids" not in plan.details:
+        return
+
+    def sidelobes(figures: Mapping[str, Any]) -> str:
+        within = _levels(tuple(level for level in figures["within_psl_db"] if level is not None))
+        sphere = "" if figures["sphere_psl_db"] is None else f", {figures['sphere_psl_db']:.1f} dB over the sphere"
+        return f"{within} dB within{sphere}"
+
+    kept, full = plan.details["kept_ids"], plan.details["full_array"]
+    yield "sidelobes", sidelobes(plan.details)
+    yield "full array", f"{sidelobes(full)}; beamwidths {_levels(full['beamwidths_deg'])} degrees"
+    yield from _wrapped("kept", [f"{len(kept)} of {len(plan.ids)}:", *kept])
+
+
+def _beam_rows(plan: Plan) -> Iterator[tuple[str, str]]:
+    if not (beams := plan.details.get("beams")):
+        return
+    sizes = np.abs(plan.weights)
+    yield from _wrapped("amplitudes", (f"{size:.3f}" for size in sizes / sizes.max()))
+    for beam in beams:
+        ripple = f", ripple {beam['ripple_db']:.2f} dB" if beam["ripple_db"] else ""
+        figures = f"peak sidelobe {beam['psl_db']:.2f} dB, mask margin {beam['mask_margin_db']:.2f} dB{ripple}"
+        yield "beam", f"{beam['name']}: {figures}"
+        yield "  beamwidths", f"{_levels(beam['beamwidths_deg'])} degrees"
+        yield from _wrapped("  phases", (f"{math.degrees(math.atan2(y, x)):.1f}" for x, y in beam["weights"]))
+
+
 def plan_summary(plan: Plan) -> str:
     """A plan's figures, a line each."""
     rows = {"status": plan.status, "drones": str(len(plan.ids)), "peak sidelobe": f"{plan.psl_db:.2f} dB"}
@@ -56,7 +92,12 @@ def plan_summary(plan: Plan) -> str:
         rows["cross-polar"] = f"{main} in the beam, {side} in the sidelobes"
     rows["gain loss"] = f"{plan.gain_loss_db:.2f} dB"
     rows["solver"] = f"{plan.solver}, {plan.iterations} iterations in {plan.solve_time_s:.2f} s"
-    lines = [*rows.items(), *(("warning", warning) for warning in plan.warnings)]
+    lines = [
+        *rows.items(),
+        *_thinning_rows(plan),
+        *_beam_rows(plan),
+        *(("warning", warning) for warning in plan.warnings),
+    ]
     return "\n".join(f"{name:<14}{value}" for name, value in lines)
 
 

@@ -12,7 +12,7 @@ from swarm_beam.io.fields import Field, parse_yaml
 from swarm_beam.io.files import about, read_text
 from swarm_beam.io.layouts import Layout, read_drones
 from swarm_beam.io.shapes import Shape, read_shape
-from swarm_beam.io.tasks import read_task
+from swarm_beam.io.tasks import read_beams, read_task
 from swarm_beam.solvers.problem import LIGHT_MPS, Fence, Method, Problem
 from swarm_beam.solvers.solve import find_solver
 from swarm_beam.solvers.task import Task
@@ -107,7 +107,10 @@ def _speeds(field: Field, ids: tuple[str, ...]) -> dict[str, Any]:
 def _method(field: Field) -> Method:
     """A solver's name, or a mapping of `name` and its settings."""
     if isinstance(field.value, dict):
-        method = Method(field["name"].text(), {key: value for key, value in field.value.items() if key != "name"})
+        settings = {str(key): value for key, value in field.value.items() if key != "name"}
+        if "beams" in settings:
+            settings["beams"] = read_beams(field["beams"])
+        method = Method(field["name"].text(), settings)
     else:
         method = Method(field.text())
     field.build(find_solver, method.name)

@@ -51,7 +51,7 @@ def _line(count: float, spacing_m: float) -> Shape:
 
 
 def _cap(radius_m: float, spacing_m: float, half_angle_deg: float = 90.0) -> Shape:
-    """Rings from the top down, as full as a least distance of `spacing_m` allows (Li et al. 2025, eq. 8 to 11)."""
+    """Rings from top to rim, as many and as full as a least distance allows (Li et al. 2025, eq. 8 to 11)."""
     checks.positive("radius_m", radius_m)
     checks.between("spacing_m", spacing_m, radius_m / 1000, 2 * radius_m)
     checks.between("half_angle_deg", half_angle_deg, 0, 180)
@@ -59,8 +59,7 @@ def _cap(radius_m: float, spacing_m: float, half_angle_deg: float = 90.0) -> Sha
     def subtended_deg(radius: float) -> float:
         return 2 * math.degrees(math.asin(spacing_m / (2 * radius))) if 2 * radius >= spacing_m else 360.0
 
-    step = subtended_deg(radius_m)
-    polar = step * np.arange(math.floor(half_angle_deg / step + 1e-9) + 1)
+    polar = np.linspace(0, half_angle_deg, math.floor(half_angle_deg / subtended_deg(radius_m) + 1e-9) + 1)
     counts = [math.floor(360 / subtended_deg(radius_m * math.sin(angle)) + 1e-9) for angle in np.radians(polar)]
     checks.between("the number of drones", sum(counts), 1, MAX_DRONES)
     az, el = np.concatenate([360 * np.arange(count) / count for count in counts]), np.repeat(90 - polar, counts)

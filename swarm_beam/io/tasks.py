@@ -6,6 +6,7 @@ from typing import Any
 from swarm_beam.array.directions import Direction
 from swarm_beam.array.regions import SPHERE, Box, Cone, Region
 from swarm_beam.io.fields import Field
+from swarm_beam.solvers.admpso.beams import MAX_BEAMS, Beam
 from swarm_beam.solvers.problem import MAX_DRONES
 from swarm_beam.solvers.task import MAX_REGIONS, Limit, Sidelobes, Task
 
@@ -24,8 +25,12 @@ def read_region(field: Field, *other_keys: str) -> Region:
     return field.build(Box, field["az_deg"].numbers(2), field["el_deg"].numbers(2))
 
 
+def _limit(field: Field, key: str) -> Limit:
+    return field.build(Limit, read_region(field, key), field[key].number())
+
+
 def _limits(field: Field, key: str) -> tuple[Limit, ...]:
-    return tuple(item.build(Limit, read_region(item, key), item[key].number()) for item in field.items(MAX_REGIONS))
+    return tuple(_limit(item, key) for item in field.items(MAX_REGIONS))
 
 
 def _sidelobes(field: Field) -> Sidelobes:
@@ -54,6 +59,23 @@ def read_task(field: Field) -> Task:
         ripple_db=field["ripple_db"].optional_number(),
         max_gain_loss_db=field["max_gain_loss_db"].optional_number(),
     )
+
+
+def read_beams(field: Field) -> tuple[Beam, ...]:
+    """The beams that a scenario asks of the `admpso` solver."""
+    return tuple(map(_beam, field.items(MAX_BEAMS)))
+
+
+def _beam(field: Field) -> Beam:
+    field.only(["name", "task", "upper", "lower", "cosecant", "tolerance_db"])
+    values: dict[str, Any] = {key: _limits(field[key], "level_db") for key in ("upper", "lower")}
+    if field["task"]:
+        values["task"] = read_task(field["task"])
+    if field["cosecant"]:
+        values["cosecant"] = _limit(field["cosecant"], "level_db")
+    if field["tolerance_db"]:
+        values["tolerance_db"] = field["tolerance_db"].number()
+    return field.build(Beam, field["name"].text(), **values)
 
 
 def task_data(task: Task) -> dict[str, Any]:

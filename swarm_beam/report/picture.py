@@ -1,5 +1,6 @@
 """The before-and-after picture of a plan or a run."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,17 +8,20 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from swarm_beam.array.directions import angles_deg
+from swarm_beam.array.directions import angles_deg, unit_vectors
 from swarm_beam.array.model import Array
+from swarm_beam.array.regions import Box
 from swarm_beam.arrays import Floats
 from swarm_beam.errors import InputError
 from swarm_beam.io.files import check_writable, replacing
 from swarm_beam.report.pattern import FLOOR_DB, Pattern
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.start import first_weights
+from swarm_beam.solvers.task import Task
 
 _AZIMUTHS, _ELEVATIONS = np.linspace(-180, 180, 721), np.linspace(-90, 90, 361)
 _COLOURS = "#8a8f98", "#d9480f"
+_MASK_STYLE: dict[str, Any] = {"color": _COLOURS[0], "alpha": 0.3, "linewidth": 0}
 
 
 def check_picture_path(path: Path) -> None:
@@ -28,7 +32,43 @@ def check_picture_path(path: Path) -> None:
 
 
 def save_picture(path: Path, plan: Plan, start_m: Floats) -> None:
-    """Draw the formation and the pattern: plainly steered at `start_m` (N, 3), then as planned."""
+    """Draw the formation and the pattern: plainly steered at `start_m` (N, 3), then as planned.
+
+    A plan with several beams shows each against its masks instead.
+    """
+    figure = _beams(plan) if plan.details.get("beams") else _before_and_after(plan, start_m)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)
+
+
+def _beams(plan: Plan) -> Figure:
+    beams = plan.details["beams"]
+    columns = min(len(beams), 3)
+    rows = math.ceil(len(beams) / columns)
+    figure = Figure(figsize=(13, 3.8 * rows + 2.6), layout="constrained")
+    above, below = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=(3.8 * rows, 2.6)))
+    sizes, phases = below.subplots(1, 2)
+    sizes.bar(range(len(plan.ids)), np.abs(plan.weights) / np.abs(plan.weights).max(), color="#1c5d99")
+    sizes.set(title="Shared amplitudes", xlabel="element")
+    for index, beam in enumerate(beams):
+        axes, cut = above.add_subplot(rows, columns, index + 1), beam["cut"]
+        name = beam["name"].replace("$", r"\$")
+        angles = np.linspace(cut["ends_deg"][0], cut["ends_deg"][1], len(cut["level_db"]))
+        lowest = min(FLOOR_DB + 10, min(cut["upper_db"]) - 5)
+        axes.fill_between(angles, cut["upper_db"], 3, step="mid", label="outside the masks", **_MASK_STYLE)
+        axes.fill_between(angles, lowest, np.maximum(cut["lower_db"], lowest), step="mid", **_MASK_STYLE)
+        axes.plot(angles, cut["level_db"], color=_COLOURS[1], linewidth=1.4)
+        axes.set(title=f"{name}: peak sidelobe {beam['psl_db']:.1f} dB", xlabel=f"{cut['along']} (degrees)")
+        axes.set(ylabel="dB", xlim=cut["ends_deg"], ylim=(lowest, 3))
+        axes.grid(alpha=0.3)
+        phases.plot(np.angle(np.dot(beam["weights"], [1, 1j]), deg=True), "o", markersize=4, label=name)
+    above.axes[0].legend(loc="upper left", fontsize="small")
+    phases.set(title="Phases", xlabel="element", ylabel="degrees", yticks=range(-180, 181, 90), ylim=(-190, 190))
+    phases.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _before_and_after(plan: Plan, start_m: Floats) -> Figure:
     start = Array(plan.array.positions_wl + (start_m - plan.positions_m) / plan.wavelength_m, plan.antennas)
     patterns = Pattern(start, first_weights(start, plan.task), plan.task), Pattern(plan.array, plan.weights, plan.task)
     figure = Figure(figsize=(13, 6.4), layout="constrained")
@@ -44,20 +84,21 @@ def save_picture(path: Path, plan: Plan, start_m: Floats) -> None:
         maps[-1].set_title(f"{title}, {how}: peak sidelobe {pattern.psl_db:.1f} dB")
         _cut(figure.add_subplot(cells[row, 2]), patterns, along_azimuth=not row)
     figure.colorbar(image, ax=maps, label="dB", shrink=0.6, pad=0.01)
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=100)
+    return figure
 
 
 def _formation(axes: Any, positions_m: Floats, pattern: Pattern, everywhere: Floats) -> None:
     strength = np.abs(pattern.weights) / np.abs(pattern.weights).max()
-    axes.scatter(*positions_m.T, s=4 + 26 * strength, color="#1c5d99", linewidths=0)
+    used = strength > 0
+    axes.scatter(*positions_m[used].T, s=4 + 26 * strength[used], color="#1c5d99", linewidths=0)
+    axes.scatter(*positions_m[~used].T, s=12, color=_COLOURS[0], marker="x", linewidths=0.7)
     middle, half = (everywhere.max(axis=0) + everywhere.min(axis=0)) / 2, np.ptp(everywhere, axis=0).max() / 2 or 1.0
     axes.quiver(*middle, *(1.3 * half * pattern.task.centre.unit), color=_COLOURS[1], arrow_length_ratio=0.12)
     for axis, label, centre in zip("xyz", ("east", "north", "up"), middle, strict=True):
         axes.set(**{f"{axis}lim": (centre - half, centre + half), f"{axis}label": f"{label} (m)"})
     axes.set_box_aspect((1, 1, 1), zoom=0.85)
     axes.locator_params(nbins=4)
-    axes.set_title(f"{len(positions_m)} drones, sized by weight")
+    axes.set_title(f"{used.sum()}{'' if used.all() else f' of {len(used)}'} drones,\nsized by weight")
 
 
 def _map(axes: Any, pattern: Pattern) -> Any:
@@ -74,15 +115,32 @@ def _map(axes: Any, pattern: Pattern) -> Any:
     return image
 
 
+def _cut_angles(task: Task, *, along_azimuth: bool) -> Floats:
+    """The whole turn about the beam, or only the stretch of it that is the task's one sidelobe region."""
+    (box, *others), centre = task.sidelobes.within, task.centre
+    if isinstance(box, Box) and not others and not box.solid_angle_sr:
+        low, high = box.az_deg if along_azimuth else box.el_deg
+        if low < (centre.az_deg if along_azimuth else centre.el_deg) < high:
+            return np.linspace(low, high, len(_AZIMUTHS))
+    return _AZIMUTHS + centre.az_deg if along_azimuth else _ELEVATIONS
+
+
 def _cut(axes: Any, patterns: tuple[Pattern, Pattern], *, along_azimuth: bool) -> None:
     centre = patterns[0].task.centre
-    angles = _AZIMUTHS if along_azimuth else _ELEVATIONS
+    angles = _cut_angles(patterns[0].task, along_azimuth=along_azimuth)
     for pattern, label, colour in zip(patterns, ("before", "after"), _COLOURS, strict=True):
         levels = pattern.levels_db(*((angles, centre.el_deg) if along_azimuth else (centre.az_deg, angles)))
         axes.plot(angles, levels, color=colour, label=label, linewidth=1.2)
+    sidelobes, lowest = patterns[0].task.sidelobes, FLOOR_DB
+    if sidelobes.level_db is not None:
+        directions = unit_vectors(*((angles, centre.el_deg) if along_azimuth else (centre.az_deg, angles)))
+        mask = np.fmin.reduce([np.where(zone.contains(directions), level, np.nan) for zone, level in sidelobes.bands])
+        if np.isfinite(mask).any():
+            axes.plot(angles, mask, color="#1c5d99", label="mask", linewidth=1, drawstyle="steps-mid")
+        lowest = min(lowest, min(level for _, level in sidelobes.bands) - 10)
     title = f"Cut at elevation {centre.el_deg:g}°" if along_azimuth else f"Cut at azimuth {centre.az_deg:g}°"
     axes.set(title=title, xlabel=f"{'azimuth' if along_azimuth else 'elevation'} (degrees)", ylabel="dB")
     axes.set_xlim(angles[0], angles[-1])
-    axes.set_ylim(FLOOR_DB, min(max(axes.dataLim.y1, 0) + 3, 30))
+    axes.set_ylim(lowest, min(max(axes.dataLim.y1, 0) + 3, 30))
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small")

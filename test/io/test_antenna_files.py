@@ -125,7 +125,8 @@ def test_shapes_place_and_face_their_elements(scenario_file):
     cap = {"shape": "cap", "radius_m": 4, "spacing_m": 1, "centre_m": [0, 0, 10]}
     problem = load_scenario(scenario_file(drones=cap, antennas="cosine"))
     outward = (problem.positions_m - [0, 0, 10]) / 4
-    assert pdist(problem.positions_m).min() == pytest.approx(1)
+    assert len(outward) == 1 + 6 + 12 + 17 + 21 + 24 + 25
+    assert 1 <= pdist(problem.positions_m).min() < 1.01
     assert problem.array.gains(TOWARD) == pytest.approx(np.maximum(TOWARD @ outward.T, 0), abs=1e-5)
 
     cone = {"shape": "cone", "count": 4, "spacing_m": np.pi, "radius_m": 2, "half_angle_deg": 30, "rpy_deg": [0, 0, 45]}

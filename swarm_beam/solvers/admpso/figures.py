@@ -1,0 +1,60 @@
+"""What a plan records of each beam."""
+
+from typing import Any
+
+import numpy as np
+
+from swarm_beam.array import metrics, peaks
+from swarm_beam.array.directions import unit_vectors
+from swarm_beam.array.model import Array
+from swarm_beam.array.regions import Box
+from swarm_beam.arrays import Complexes, Floats
+from swarm_beam.solvers.admpso.beams import Masks
+from swarm_beam.solvers.admpso.fitness import polarised
+
+_CUT_POINTS = 721
+_FLOOR_DB = -100.0
+
+
+class _Power(Array):
+    """An array whose magnitude is that of the whole field, in both polarisations."""
+
+    def magnitude(self, weights: Complexes, directions: Floats) -> Floats:
+        return np.sqrt(sum(part.magnitude(weights, directions) ** 2 for part in polarised(self))) + 1e-20
+
+
+def beam_figures(array: Array, masks: Masks, weights: Complexes) -> dict[str, Any]:
+    """A beam's weights and figures, and a cut through it and its masks, as plain data."""
+    power, task = _Power(array.positions_wl, array.antennas), masks.task
+    found = peaks.grid(task.sidelobes.zone, array.step_deg / 2).peaks(
+        lambda directions: power.magnitude(weights, directions), share=0.7, climbs=5
+    )
+    directions = np.concatenate([masks.sample(array.step_deg / 3, array.step_deg / 64), found[0]])
+    levels, (lower, upper) = power.magnitude(weights, directions), masks.at(directions)
+    top, main = levels.max(), power.magnitude(weights, task.main_directions(array.step_deg / 16))
+    excess = max((levels / top / upper).max(), (lower * top / levels).max())
+    return {
+        "name": masks.beam.name,
+        "weights": np.column_stack([weights.real, weights.imag]).tolist(),
+        "psl_db": metrics.decibels(found[1][0] / main.min()),
+        "ripple_db": metrics.decibels(main.max() / main.min()),
+        "beamwidths_deg": list(metrics.beamwidths_deg(power, weights, task.centre)),
+        "mask_margin_db": -metrics.decibels(excess),
+        "cut": _cut(power, masks, weights / top),
+    }
+
+
+def _cut(power: Array, masks: Masks, weights: Complexes) -> dict[str, Any]:
+    """Through the beam's middle: in elevation if its cosecant or its first sidelobe cut runs that way."""
+    task, cosecant = masks.task, masks.beam.cosecant
+    region, centre = task.sidelobes.within[0], task.centre
+    box = region if isinstance(region, Box) and not region.solid_angle_sr else None
+    upright = box.el_deg[0] < box.el_deg[1] if box else bool(cosecant and cosecant.region.solid_angle_sr)
+    ends = (box.el_deg if upright else box.az_deg) if box else (-90, 90) if upright else (-180, 180)
+    angles = np.linspace(ends[0], ends[1], _CUT_POINTS)
+    directions = unit_vectors(centre.az_deg, angles) if upright else unit_vectors(angles, centre.el_deg)
+    lower, upper = masks.at(directions)
+    curves = {"level_db": power.magnitude(weights, directions), "lower_db": lower, "upper_db": np.minimum(upper, 1)}
+    floor = metrics.amplitude(_FLOOR_DB)
+    in_db = {name: (20 * np.log10(np.maximum(curve, floor))).round(2).tolist() for name, curve in curves.items()}
+    return {"along": "elevation" if upright else "azimuth", "ends_deg": list(ends), **in_db}

@@ -1,0 +1,1 @@
+"""Iterative linearly constrained least squares (Lu and Liang 2005)."""

@@ -1,0 +1,1 @@
+"""Thinning by particle swarm, with convex weights inside (Li et al. 2025)."""
