@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from swarm_beam import checks
 from swarm_beam.array.directions import Direction
 from swarm_beam.array.regions import SPHERE, Box, Cone, Region
 from swarm_beam.arrays import Floats
 from swarm_beam.errors import InputError
 from swarm_beam.io.plans import FIGURE_LISTS, FIGURES
 from swarm_beam.solvers.plan import Plan
+from swarm_beam.solvers.problem import MAX_DRONES
 from swarm_beam.solvers.task import Limit, Sidelobes, Task
 from swarm_beam.swarm.beamformer import LiveWeights
 from swarm_beam.swarm.fleet import Pose
@@ -52,6 +54,8 @@ def _limit(message: Any) -> Limit:
 
 def read_task(message: Any) -> Task:
     """A `Task` message. Raises `InputError` if it is malformed."""
+    for name in ("nulls", "null_regions", "within", "mask"):
+        checks.between(f"the length of {name}", len(getattr(message, name)), 0, MAX_DRONES)
     return Task(
         look=None if message.cover else _direction(message.look),
         cover=_region(message.cover[0]) if message.cover else None,

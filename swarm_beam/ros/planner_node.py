@@ -14,7 +14,7 @@ from swarm_beam.ros.poses import subscribe_to_poses
 from swarm_beam.ros.spin import Worker
 from swarm_beam.swarm.beamformer import Beamformer
 from swarm_beam.swarm.flight import Flight
-from swarm_beam.swarm.planner import OVERRUN, Planner, Report, failure
+from swarm_beam.swarm.planner import Planner, Report, failure
 from swarm_beam.swarm.tracker import Snapshot, Tracker
 
 
@@ -30,7 +30,7 @@ class PlannerNode(Node):
         scenario = parameters.declare_scenario(self)
         settings = parameters.declare_settings(self, scenario)
         ids = scenario.ids if scenario else ()
-        self._tracker = Tracker(settings, scenario.task if scenario else None, len(ids))
+        self._tracker = Tracker(settings, scenario.task, scenario.roster) if scenario else Tracker(settings, None)
         self._planner, self._beamformer = Planner(settings), Beamformer(settings)
         self._planning, self._weighting = Worker(), Worker()
         self._write = topics.writer(settings.frame_id)
@@ -75,12 +75,7 @@ class PlannerNode(Node):
 
     def _begin_interval(self) -> None:
         snapshot = self._tracker.begin_interval(topics.now_s(self))
-        if self._planning.busy:
-            self._tell(Report.of(snapshot, OVERRUN))
-        else:
-            self._planning.start(
-                lambda: self._planner.interval(snapshot, lambda f: self._send(snapshot, f), self._tell)
-            )
+        self._planner.interval(snapshot, lambda flight: self._send(snapshot, flight), self._tell, self._planning.start)
 
     def _send(self, snapshot: Snapshot, flight: Flight) -> bool:
         message = self._write.waypoints(flight, snapshot.time_s)

@@ -38,14 +38,18 @@ class Flight:
         checks.positive("the time from departure to arrival", self.arrive_s - self.depart_s)
         checks.between("ramp_s", self.ramp_s, 1e-9, (self.arrive_s - self.depart_s) / 2 + 1e-6)
 
-    def at(self, time_s: float) -> tuple[Floats, Floats]:
-        """Where each drone should be, and its velocity, each (N, 3)."""
+    def share_at(self, time_s: float) -> tuple[float, float]:
+        """The share of its path that each drone has flown, and how fast that grows."""
         duration, ramp = self.arrive_s - self.depart_s, self.ramp_s
         elapsed = min(max(time_s - self.depart_s, 0), duration)
         rising, falling = min(elapsed, ramp), max(elapsed - (duration - ramp), 0)
         covered = elapsed - rising + (rising**2 - falling**2) / (2 * ramp)
-        cruise = (self.end_m - self.start_m) / (duration - ramp)
-        return self.start_m + covered * cruise, (rising - falling) / ramp * cruise
+        return covered / (duration - ramp), (rising - falling) / ramp / (duration - ramp)
+
+    def at(self, time_s: float) -> tuple[Floats, Floats]:
+        """Where each drone should be, and its velocity, each (N, 3)."""
+        (share, rate), paths = self.share_at(time_s), self.end_m - self.start_m
+        return self.start_m + share * paths, rate * paths
 
     def received_at(self, time_s: float) -> "Flight":
         """The flight as a vehicle that gets it now should fly it: a little later if it came late."""

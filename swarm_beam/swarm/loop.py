@@ -27,7 +27,7 @@ class Loop:
     def __init__(self, scenario: Scenario, listen: Callable[[Event], None]) -> None:
         self.scenario, self.listen = scenario, listen
         self.simulator = Simulator(scenario)
-        self.tracker = Tracker(scenario.settings, scenario.task, len(scenario.ids))
+        self.tracker = Tracker(scenario.settings, scenario.task, scenario.roster)
         self.planner, self.beamformer = Planner(scenario.settings), Beamformer(scenario.settings)
         self.live: LiveWeights | None = None
         self._scheduled = scenario.task

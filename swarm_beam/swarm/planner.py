@@ -25,6 +25,8 @@ from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.tracker import Snapshot
 
+STARTING = "the first solve is under way"
+LATE = "the waypoints were not ready in time to depart"
 OVERRUN = "the solve overran its interval"
 _REFIT_ITERATIONS = 150
 _REFIT_SHARE = 0.1
@@ -72,13 +74,22 @@ class Planner:
         self.settings = settings
         self.solver = find_solver(settings.method.name)
         self._draft: _Draft | None = None
-        self._lack = "the first solve is under way"
-        self._solves = 0
+        self._lack = STARTING
+        self._solves, self._busy = 0, False
         self._began = time.perf_counter()
         kernel.backend()
 
-    def interval(self, snapshot: Snapshot, send: Callable[[Flight], bool], tell: Callable[[Report], None]) -> None:
-        """Do one interval's work for drones that fly what is sent: `commit`, `tell`, then `prepare`."""
+    def interval(
+        self,
+        snapshot: Snapshot,
+        send: Callable[[Flight], bool],
+        tell: Callable[[Report], None],
+        run: Callable[[Callable[[], None]], None] = lambda job: job(),
+    ) -> None:
+        """Have `run` do one interval's work for drones that fly what is sent: `commit`, `tell`, `prepare`.
+
+        If the last interval's work is still going on, the swarm holds instead.
+        """
         flown: list[Flight] = []
 
         def send_and_keep(flight: Flight) -> bool:
@@ -86,8 +97,18 @@ class Planner:
                 flown.append(flight)
             return departs
 
-        tell(self.commit(snapshot, send_and_keep))
-        self.prepare(snapshot, flown[0] if flown else None)
+        def job() -> None:
+            try:
+                tell(self.commit(snapshot, send_and_keep))
+                self.prepare(snapshot, flown[0] if flown else None)
+            finally:
+                self._busy = False
+
+        if self._busy:
+            tell(Report.of(snapshot, OVERRUN))
+        else:
+            self._busy = True
+            run(job)
 
     def commit(self, snapshot: Snapshot, send: Callable[[Flight], bool]) -> Report:
         """Turn the prepared solve into safe waypoints, `send` them at once, then measure the plan.
@@ -102,8 +123,9 @@ class Planner:
             start = continued(problem, draft.ids, draft.solution)
             waypoints = safe_waypoints(Airspace(problem), start)
             if not send(self._flight(snapshot.time_s, problem, waypoints)):
-                return Report.of(snapshot, "the waypoints were not ready in time to depart")
-            effort = self._effort(_REFIT_SHARE, _REFIT_ITERATIONS, start if draft.task == problem.task else None)
+                return Report.of(snapshot, LATE)
+            iterations = min(self.settings.solve_iterations or _REFIT_ITERATIONS, _REFIT_ITERATIONS)
+            effort = self._effort(_REFIT_SHARE, iterations, start if draft.task == problem.task else None)
             plan = assess(problem, Solution(waypoints, refit(replace(problem, positions_m=waypoints), effort)))
         except Exception as error:  # The loop outlives any failure; the status names it.
             return Report.of(snapshot, failure("the plan failed", error))
@@ -115,7 +137,7 @@ class Planner:
     def prepare(self, snapshot: Snapshot, flight: Flight | None) -> None:
         """Solve for the next interval, from the end of the `flight` that the drones now follow."""
         problem, draft, self._draft = snapshot.problem, self._draft, None
-        self._lack = "the first solve is under way"
+        self._lack = STARTING
         if problem is None:
             return
         began = time.perf_counter()

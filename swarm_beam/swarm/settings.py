@@ -159,6 +159,11 @@ class Scenario:
             raise InputError("drones is missing; give a list of [x, y, z], or the path of a layout file")
         return self.settings.problem(self.ids, self.positions_m, task or self.task)
 
+    @property
+    def roster(self) -> dict[str, tuple[float, ...]]:
+        """Each drone's starting position, by id."""
+        return dict(zip(self.ids, map(tuple, self.positions_m.tolist()), strict=True))
+
     def task_at(self, time_s: float) -> Task:
         """The task that a simulation has reached."""
         return next((task for at_s, task in reversed(self.task_changes) if at_s <= time_s), self.task)

@@ -1,7 +1,8 @@
 """From poses and tasks as they arrive to a well-formed problem at any moment."""
 
+import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,13 +50,18 @@ class Tracker:
     Attributes
     ----------
     flight
-        The waypoints last sent. They tell where a silent drone may have gone.
+        The waypoints last sent. They tell where a drone may have gone since its last pose.
+    roster
+        Where drones are expected to start. Once one of them is heard, each that is not is an
+        obstacle there.
     """
 
-    def __init__(self, settings: Settings, task: Task | None, expected: int = 0) -> None:
+    def __init__(
+        self, settings: Settings, task: Task | None, roster: Mapping[str, tuple[float, ...]] | None = None
+    ) -> None:
         self.settings, self.task, self.fleet = settings, task, Fleet(settings)
         self.flight: Flight | None = None
-        self._expected = expected
+        self.roster = roster or {}
         self._sized: tuple[Task, int, Task] | None = None
         self._targets: dict[str, tuple[float, ...]] = {}
         self._events: dict[str, str] = {}
@@ -68,7 +74,7 @@ class Tracker:
 
     def offer(self, task: Task) -> None:
         """Adopt a task, or raise `InputError` and keep the last good one."""
-        drones = max(len(self.fleet.poses), self._expected)
+        drones = max(len(self.fleet.poses), len(self.roster))
         if len(task.nulls) >= drones > 0:
             raise InputError(f"{len(task.nulls)} nulls need more than the {drones} drones that there are; drop some")
         if len(active := self._split(self._now_s)[0]) > len(task.nulls):
@@ -113,8 +119,25 @@ class Tracker:
         """A snapshot whose causes also tell what went wrong since the last interval began."""
         snapshot = self.snapshot(now_s)
         events, self._events = self._events.values(), {}
-        hazards = () if snapshot.problem is None else self._hazards(snapshot.problem, now_s)
-        return replace(snapshot, causes=(*snapshot.causes, *self.fleet.take_faults(), *events, *hazards))
+        causes = (*snapshot.causes, *self.fleet.take_faults(), *events)
+        if snapshot.problem is None:
+            return replace(snapshot, causes=causes)
+        problem = self._reckoned(snapshot.problem)
+        return replace(snapshot, problem=problem, causes=(*causes, *self._hazards(problem, now_s)))
+
+    def _reckoned(self, problem: Problem) -> Problem:
+        """Carry each drone on along its flight from its pose's stamp to now. It may not have, so add that margin."""
+        if (flight := self.flight) is None:
+            return problem
+        rows, due = {name: row for row, name in enumerate(flight.ids)}, flight.share_at(self._now_s)[0]
+        paths, unseen = flight.end_m - flight.start_m, np.zeros_like(problem.positions_m)
+        for index, name in enumerate(problem.ids):
+            if name in rows:
+                unseen[index] = max(due - flight.share_at(self.fleet.poses[name].time_s)[0], 0) * paths[rows[name]]
+        distances = np.linalg.norm(unseen, axis=1)
+        with contextlib.suppress(InputError):  # Two drones reckoned to one spot; the measured ones will do.
+            problem = replace(problem, positions_m=problem.positions_m + unseen)
+        return replace(problem, margins_m=problem.margins_m + distances)
 
     def sent(self, flight: Flight) -> None:
         """Record the waypoints that the drones now follow."""
@@ -130,14 +153,22 @@ class Tracker:
 
     def _split(self, now_s: float) -> tuple[list[Pose], list[Pose], list[str]]:
         """The drones in the array and out of it, in order of id, and why they are out."""
-        poses = sorted(self.fleet.poses.values(), key=lambda pose: (len(pose.id), pose.id))
+        known = self.fleet.poses
+        unheard = set() if self.roster.keys().isdisjoint(known) else self.roster.keys() - known.keys()
+        parked = [Pose(name, now_s, self.roster[name], available=False) for name in unheard]
+        poses = sorted([*known.values(), *parked], key=lambda pose: (len(pose.id), pose.id))
         silent = {pose.id for pose in poses if now_s - pose.time_s > self.settings.pose_timeout_s}
-        unavailable = {pose.id for pose in poses if not pose.available} - silent
+        unavailable = {pose.id for pose in poses if not pose.available} - silent - unheard
         heard = [pose for pose in poses if pose.id not in silent and pose.available]
         pairs = KDTree([pose.position_m for pose in heard]).query_pairs(COINCIDENT_M) if heard else ()
         coincident = {heard[index].id for pair in pairs for index in pair}
-        reasons = {"silent": silent, "not following waypoints": unavailable, "at the same place": coincident}
-        out = silent | unavailable | coincident
+        reasons = {
+            "not heard yet": unheard,
+            "silent": silent,
+            "not following waypoints": unavailable,
+            "at the same place": coincident,
+        }
+        out = set().union(*reasons.values())
         causes = [naming(f"out of the array, {reason}", ids) for reason, ids in reasons.items() if ids]
         return [pose for pose in poses if pose.id not in out], [pose for pose in poses if pose.id in out], causes
 

@@ -1,0 +1,92 @@
+"""The planner and the simulator on two hosts, joined by a link that loses a fifth of its packets."""
+
+import contextlib
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import intrusion_m
+
+ADDRESSES = "10.77.0.1", "10.77.0.2"
+LOSS = """table inet lossy { chain arriving {
+    type filter hook input priority 0; iifname "link" numgen random mod 5 == 0 counter drop;
+}; }"""
+WATCHER = """
+import json, sys
+import swarm_beam.msg
+from rclpy.node import Node
+from swarm_beam.io import messages, plans
+from swarm_beam.ros import spin, topics
+from swarm_beam.swarm.run import Run
+
+run, flights = Run(), []
+with spin.spinning(lambda: Node("watcher", namespace="/hosts")) as spinner:
+    topics.STATUS.subscribe(spinner.node, lambda message: run.hear(messages.read_status(message)))
+    topics.SCORE.subscribe(spinner.node, lambda message: run.hear(messages.read_score(message)))
+    topics.WAYPOINTS.subscribe(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
+    print("listening", flush=True)
+    spinner.until(lambda: len(flights) >= 10 and run.plans >= 10, 150)
+paths = [(flight.start_m.tolist(), flight.end_m.tolist()) for flight in flights]
+print(json.dumps(plans.run_data(run.intervals) | {"flights": paths}))
+"""
+
+
+def ip(*arguments, **options):
+    return subprocess.run(["ip", *arguments], check=True, capture_output=True, text=True, **options).stdout
+
+
+@pytest.fixture
+def hosts():
+    """The names of two network namespaces that reach each other and nothing else."""
+    if not (shutil.which("ip") and shutil.which("nft") and os.geteuid() == 0):
+        pytest.skip("needs root, iproute2 and nftables to make its own hosts")
+    names = [f"swarm-beam-{secrets.token_hex(3)}" for _ in ADDRESSES]
+    with contextlib.ExitStack() as stack:
+        for name in names:
+            try:
+                ip("netns", "add", name)
+            except subprocess.CalledProcessError as error:
+                pytest.skip(f"network namespaces cannot be made here: {error.stderr.strip()}")
+            stack.callback(ip, "netns", "delete", name)
+        ip("link", "add", "name", "link", "netns", names[0], "type", "veth", "peer", "name", "link", "netns", names[1])
+        for name, address in zip(names, ADDRESSES, strict=True):
+            ip("-n", name, "address", "add", f"{address}/24", "dev", "link")
+            for device in ("lo", "link"):
+                ip("-n", name, "link", "set", "dev", device, "up")
+            ip("netns", "exec", name, "nft", "-f", "-", input=LOSS)
+        yield names
+
+
+@pytest.mark.usefixtures("ros")
+def test_the_loop_closes_over_a_lossy_link(hosts, scenario_file):
+    from swarm_beam.ros.processes import node_command, running
+
+    scenario = {"scenario": str(scenario_file(solve_iterations=100))}
+    # Shared memory would go round the link.
+    environment = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    ground, air = (["ip", "netns", "exec", name] for name in hosts)
+    with contextlib.ExitStack() as stack:
+
+        def start(command, **options):
+            return stack.enter_context(running(command, env=environment, **options))
+
+        watcher = start([*air, sys.executable, "-c", WATCHER], stdout=subprocess.PIPE)
+        watcher.stdout.readline()
+        start(ground + node_command("planner", "/hosts", scenario | {"use_sim_time": True}))
+        start(air + node_command("swarm_sim", "/hosts", scenario))
+        run = json.loads(watcher.communicate(timeout=200)[0])
+
+    assert all("counter packets 0 " not in ip("netns", "exec", name, "nft", "list", "ruleset") for name in hosts)
+    assert len(run["flights"]) >= 10
+    for start_m, end_m in np.array([flight for flight in run["flights"] if len(flight[0]) == 12]):
+        assert intrusion_m(start_m, end_m, 0.6) == 0
+        assert np.linalg.norm(end_m - start_m, axis=1).max() <= 0.6
+    truth = [interval["truth"] for interval in run["intervals"] if "truth" in interval]
+    assert min(score["least_separation_m"] for score in truth) >= 0.6
+    assert np.median([score["psl_db"] or 0 for score in truth[-5:]]) < -9
+    assert all(hold["causes"] for hold in run["holds"])
