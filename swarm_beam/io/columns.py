@@ -75,12 +75,18 @@ def _meaning(heading: str) -> tuple[str, str] | None:
     return (meaning, unit) if not unit or in_brackets or unit in _UNITS.get(meaning, _LENGTHS) else None
 
 
-def read_headings(headings: Sequence[str]) -> Columns | None:
+def is_unit(text: str) -> bool:
+    """Whether a cell names a unit of length, angle or time."""
+    return "".join(_words(text)) in _LENGTHS | _ANGLES | _TIMES
+
+
+def read_headings(headings: Sequence[str], units_below: Sequence[str] = ()) -> Columns | None:
     """The columns under a row of headings, or None if it does not head three coordinates."""
     found: dict[str, list[tuple[int, str]]] = {}
     for index, heading in enumerate(headings):
         if meant := _meaning(heading):
-            found.setdefault(meant[0], []).append((index, meant[1]))
+            below = "".join(_words(units_below[index])) if units_below else ""
+            found.setdefault(meant[0], []).append((index, meant[1] or below))
     if (frame := next((frame for frame in _FRAMES if set(frame) <= set(found)), None)) is None:
         return None
 

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from swarm_beam.errors import InputError
@@ -31,7 +32,7 @@ def parse_number(text: str, mark: str | None = None) -> float:
     ValueError
         If it is no number.
     """
-    text = text.strip().translate(_TYPOGRAPHY)
+    text = unicodedata.normalize("NFKC", text.strip().translate(_TYPOGRAPHY))  # Full-width digits.
     if _SPACED.fullmatch(text):
         text = text.replace(" ", "")
     mark = decimal_mark([text]) or mark

@@ -10,18 +10,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from swarm_beam.errors import InputError
-from swarm_beam.io.columns import Columns, read_headings
+from swarm_beam.io.columns import Columns, is_unit, read_headings
 from swarm_beam.io.files import check_decoded
 from swarm_beam.io.numerals import decimal_mark, parse_number
 
 _SEPARATORS = "\t;,| "
-_COMMENT = re.compile(r'\s*"?(#|%|//)+')
+_COMMENT = re.compile(r'\s*"?(?!#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!))(#|%|//|```)+')  # Not a cell's error.
 _RULE = re.compile(r"[-=+|:;,\s]*")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s\d]+[)\]])?)')  # A unit in brackets stays with its heading.
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
 _FORMULA = "=+\\-@\uff1d\uff0b\uff0d\uff20"
+_STRANGE = re.compile(rf"""^$|^['"\s]|\s$|\s#\s|\ufffd|;[\s"]*[{_FORMULA}]""")
 _HEAD_LINES, _SAMPLE_ROWS, _LONGEST_LINE = 1000, 2000, 100_000
-_NO_HEADINGS = "has no row of headings for three coordinates; add one with x, y, z or E, N, U or lat, lon, alt"
+_ADD_HEADINGS = "head the columns with x, y, z or E, N, U or lat, lon, alt"
 
 
 class Row(NamedTuple):
@@ -102,6 +104,8 @@ class Table:
             return None
         if not (text := row.cells[self.columns.name]):
             raise InputError(f"line {row.line} has no name; give each row one")
+        if text.lower().rstrip(":") in _SUMMARIES:
+            raise InputError(f"line {row.line} is a {text!r} row, not a drone; remove it")
         if not text.isascii():
             check_decoded(f"line {row.line}", text)
         if text[0] != "'":
@@ -118,7 +122,7 @@ def name_cell(name: str) -> str:
     An apostrophe goes before a name that starts as a formula does. One with stranger things in it
     follows the apostrophe as a JSON string.
     """
-    if not name.isprintable() or re.search(f'^$|^[\'"\\s]|\\s$|;[\\s"]*[{_FORMULA}]|\ufffd', name):
+    if _STRANGE.search(name) or not name.isprintable() or name.lower().rstrip(":") in _SUMMARIES:
         return "'" + json.dumps(name).replace(";", "\\u003b")
     return f"'{name}" if re.match(f"[{_FORMULA}]", name) else name
 
@@ -163,10 +167,19 @@ def _headed(head: list[str]) -> tuple[int, str, list[str], Columns] | None:
                 break
         else:
             if found and not commented:
+                if with_units := _with_units(found[2], _split(line, found[1])):
+                    return number, found[1], found[2], with_units
                 if found[1] != " " and found[1] not in line and (other := _bare_row(line)):  # As NumPy writes them.
                     return found[0], other[0], found[2], found[3]
                 return found
     return found
+
+
+def _with_units(headings: list[str], cells: list[str]) -> Columns | None:
+    """The columns, if the row under the headings is one of units."""
+    if len(cells) != len(headings) or not any(map(is_unit, cells)) or any(map(_is_number, cells)):
+        return None
+    return read_headings(headings, cells)
 
 
 def _bare_row(line: str) -> tuple[str, list[str]] | None:
@@ -190,9 +203,11 @@ def _bare(head: list[str]) -> tuple[int, str, list[str], Columns]:
         named = len(cells) == 4 and not _is_number(cells[0])
         above = [[cell for cell in _split(title, separator) if cell] for title in titles]
         if len(cells) - named != 3 or any(len(row) == len(cells) or any(map(_is_number, row[:1])) for row in above):
-            break  # The line above may be headings that are not understood, or a row with a slip in it.
+            # A line above may be headings that are not understood, or a row with a slip in it.
+            first = head.index(titles[-1]) if titles else skipped
+            raise InputError(f"line {first + 1} is neither three coordinates nor known headings; {_ADD_HEADINGS}")
         return skipped, separator, [], Columns(len(cells), (named + 0, named + 1, named + 2), name=0 if named else None)
-    raise InputError(_NO_HEADINGS)
+    raise InputError(f"has no row with three coordinates; {_ADD_HEADINGS}")
 
 
 def _column_of_names(sample: list[list[str]], numeric: set[int | None]) -> int | None:

@@ -33,7 +33,7 @@ def load(text: str) -> Any:
     """The data of a YAML text with one document in it."""
     if len(text) > MAX_YAML_CHARACTERS:
         raise InputError(f"is larger than the limit of {MAX_YAML_CHARACTERS >> 20} MiB for YAML")
-    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"(?m)^```\w* *$", "", text.replace("\N{NO-BREAK SPACE}", " "))  # As pasted from a page.
     try:
         return _load(text)
     except InputError:
@@ -76,7 +76,9 @@ def _load(text: str) -> Any:
     documents = [document for document in documents if document is not None]
     if len(documents) > 1:
         raise InputError("holds several YAML documents; remove the --- between them, or keep one")
-    return documents[0] if documents else None
+    if not documents:
+        raise InputError("is empty; check the path")
+    return documents[0]
 
 
 def _at(node: yaml.Node, message: str) -> InputError:
