@@ -9,7 +9,7 @@ from typing import NoReturn
 from swarm_beam import __version__
 from swarm_beam.errors import InputError, MissingExtraError
 
-COMMANDS = ("plan", "sim", "task")
+COMMANDS = ("plan", "sim", "task", "tracks", "replay", "report")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -17,18 +17,23 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see {self.prog} --help")
 
 
-def main(arguments: list[str] | None = None) -> int:
-    """Run one command, and return its exit status: 2 for bad input, 130 if interrupted."""
+def make_parser() -> argparse.ArgumentParser:
+    """The parser of all commands. The options that it returns hold the command's `run`."""
     parser = _Parser(prog="swarm-beam", description="Turn a drone swarm into a steerable antenna array.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"swarm_beam.cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit status: 2 for bad input, 130 if interrupted."""
     try:
-        for name in COMMANDS:
-            module = importlib.import_module(f"swarm_beam.cli.{name}")
-            command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
-        options = parser.parse_args(arguments)
+        options = make_parser().parse_args(arguments)
         options.run(options)
         sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
