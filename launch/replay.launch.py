@@ -48,7 +48,7 @@ def nodes(context):
         return [planner]
     logs = yaml.load(given["log"], yaml.BaseLoader) if given["log"].startswith("[") else [given["log"]]
     playing = {name: yaml.safe_load(given[name]) for name in ("rate", "loop", "paused")}
-    playing["logs"] = ParameterValue([[log] for log in logs], value_type=list[str])
+    playing["logs"] = ParameterValue(logs, value_type=list[str])
     player = Node(
         executable="log_player", namespace=namespace, parameters=[playing, *files], on_exit=Shutdown(), **shared
     )
