@@ -108,6 +108,7 @@ class Bridge:
                 if name not in self.vehicles or not self._follows(name):
                     raise InputError(f"drone {name[:40]!r} is not following the planner")
             self._guard.check(timely, self.helm.poses())
+            self._guard.check_creep(timely, self.helm.resting_poses())
         except InputError as error:
             self.refuse(error)
             return

@@ -1,9 +1,11 @@
 """The bridge's own checks on flights, and the room that a take-off or a landing needs."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from swarm_beam.array.directions import Direction
 from swarm_beam.arrays import Floats
@@ -34,6 +36,7 @@ class Guard:
             if not getattr(settings, name):
                 raise InputError(f"{name} is missing or 0; real vehicles need some")
         self.settings, self.fence = settings, settings.fence
+        self._error_m = _MARGIN_SIGMAS * settings.position_sigma_m
 
     def margin_m(self, pose: Pose) -> float:
         """The room that a vehicle adds to the separation, as the planner counts it."""
@@ -55,6 +58,19 @@ class Guard:
             raise InputError(cause)
         if not (inside := self.fence.contains(flight.end_m)).all():
             raise InputError(f"drone {flight.ids[inside.argmin()]!r} has a waypoint outside the fence")
+
+    def check_creep(self, flight: Flight, setpoints: Mapping[str, Pose]) -> None:
+        """Raise `InputError` if a pair that has used up half of its tracking margins would close further.
+
+        Each flight starts from measured positions, so a pair could else creep together by its errors.
+        """
+        settings, ids, before_m = self.settings, list(setpoints), _places(list(setpoints.values()))
+        after_m = before_m.copy()
+        after_m[[ids.index(name) for name in flight.ids]] = flight.end_m
+        near_m = settings.min_separation_m + settings.tracking_margin_m + 2 * self._error_m
+        for first, second in sorted(KDTree(after_m).query_pairs(near_m)):
+            if math.dist(after_m[first], after_m[second]) < math.dist(before_m[first], before_m[second]) - 1e-6:
+                raise InputError(f"drones {ids[first]!r} and {ids[second]!r} would creep too near each other")
 
     def hazard(self, flight: Flight, now_s: float, poses: Mapping[str, Pose], climbing: bool) -> str | None:
         """Why a flight under way has to stop, or None. A climb may lag, since each has its own column."""
@@ -110,7 +126,6 @@ class Guard:
         An obstacle may have used up its tracking margin since the planner saw it.
         """
         settings, others = self.settings, [pose for name, pose in poses.items() if name not in ids]
-        error_m = _MARGIN_SIGMAS * settings.position_sigma_m
         problem = Problem(
             ids=ids,
             positions_m=start_m,
@@ -119,9 +134,9 @@ class Guard:
             task=_NO_BEAM,
             min_separation_m=settings.min_separation_m,
             min_vertical_separation_m=settings.min_vertical_separation_m,
-            margins_m=settings.tracking_margin_m + error_m,
+            margins_m=settings.tracking_margin_m + self._error_m,
             obstacles_m=_places(others),
-            obstacle_margins_m=error_m,
+            obstacle_margins_m=self._error_m,
         )
         return Airspace(replace(problem, fence=self._fence_down_to(start_m[:, 2].min())) if fenced else problem)
 

@@ -90,9 +90,7 @@ class Manoeuvres:
 
     def engage(self) -> Steps[str]:
         """Follow the planner with every vehicle that is in the air and free to."""
-        poses = self._helm.poses()
-        unknown = {name: vehicle.fault for name, vehicle in self._vehicles.items() if name not in poses}
-        _require_none({name: f"could be anywhere: it {fault}" for name, fault in unknown.items()})
+        _require_none(self._never_seen())
         if not (airborne := [name for name, vehicle in self._vehicles.items() if vehicle.airborne]):
             raise RefusedError("no drone is in the air; call takeoff")
         left_out = yield from together({name: self._check_and_claim(name) for name in airborne})
@@ -125,15 +123,13 @@ class Manoeuvres:
             yield from together({name: self._check_and_claim(name) for name in airborne})
             yield from self._spread()
         crowded = self._guard.crowding(self._helm.resting_poses(), _LANDING_SHARE)
-        failures = {
+        failures = self._never_seen() | {
             name: f"{_too_near(*crowded[name])}; call land again, or land it by hand"
             for name in airborne
             if name in crowded and self._vehicles[name].mode != modes.LAND
         }
         failures |= yield from together({name: self._descend(name) for name in airborne if name not in failures})
-        poses = self._helm.poses()
-        unknown = [name for name in self._vehicles if name not in poses and name not in airborne]
-        _require_none(failures | {name: str(self._vehicles[name].fault) for name in unknown})
+        _require_none(failures)
         return "every drone is on the ground"
 
     def leave(self) -> Steps[str]:
@@ -143,6 +139,10 @@ class Manoeuvres:
         yield from self._rest()
         _require_none((yield from self._switch(list(self._helm.grips), modes.HOLD, (modes.OFFBOARD,), release=True)))
         return "PX4 has the drones"
+
+    def _never_seen(self) -> dict[str, str]:
+        unseen = [vehicle for vehicle in self._vehicles.values() if vehicle.estimate.pose is None]
+        return {vehicle.name: f"could be anywhere: it {vehicle.fault}" for vehicle in unseen}
 
     def _halt(self, cause: str) -> None:
         self.engaged = False

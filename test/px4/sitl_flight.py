@@ -76,7 +76,7 @@ def beam_figures(scenario, witness, weights, start_s, ends_s):
     """For each task: the best that weights alone do on the starting formation, and what was flown at its end."""
     figures = []
     for end_s in ends_s:
-        late = [live for live in weights if end_s - SETTLED_S < live.time_s < end_s][::3]
+        late = [live for live in weights if end_s - SETTLED_S < live.time_s < end_s - 1][::3]
         flown = [beam_db(witness.at(live.time_s), live.weights, live.wavelength_m, live.task) for live in late]
         task, start_m = late[-1].task, witness.at(start_s)
         still = solve(replace(scenario.problem(task), positions_m=start_m, reach_m=0.0))

@@ -245,7 +245,7 @@ def test_a_restarted_bridge_does_not_engage_around_a_vehicle_that_it_never_saw(f
     flying.vehicles[0].speaks = False
     flying.start_bridge()
     assert "drone '0' could be anywhere" in flying.refusal("engage")
-    assert "drone '0' is not heard" in flying.refusal("land")
+    assert "drone '0' could be anywhere: it is not heard" in flying.refusal("land")
     assert each(flying, "armed") == [True, False, False]
 
 

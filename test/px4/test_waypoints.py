@@ -85,6 +85,15 @@ def test_paths_that_cross_are_refused_though_their_ends_are_apart(airfield):
     assert "would pass too near" in field.warnings.pop()
 
 
+def test_a_pair_cannot_creep_together_by_its_tracking_errors(flying):
+    flying.vehicles[0].wind_mps = np.array([0.9, 0, 0])  # It rests 0.3 m downwind of each setpoint.
+    for _ in range(16):
+        flying.run(4)
+        flying.send(flying.flight([0, 0, 0]))
+    assert flying.warnings[-1] == "waypoints refused: drones '0' and '1' would creep too near each other"
+    assert 2.7 < flying.least_m < 3.2
+
+
 def test_waypoints_that_come_twice_are_refused(flying):
     flying.send(flying.send(flying.flight(ABREAST)))
     assert flying.warnings == ["waypoints refused: they are no newer than the last"]
