@@ -26,15 +26,17 @@ def run(options: argparse.Namespace) -> None:
     for given in filter(None, (source, options.scenario)):
         if out.resolve().is_relative_to(given.resolve()):
             raise InputError(f"{out}: would change {given}; give --out another place")
+    first, last = options.only or (1, None)
+    if not 1 <= first <= (first if last is None else last):
+        raise InputError(f"--only is {first} {last}; give the first interval, from 1 up, and then the last")
     plotly_script()  # A missing extra is named before any long work.
     scenario = read_scenario(options.scenario) if options.scenario else None
     with progress_bar("replaying") as progress:
-        intervals, notes = read_source(source, scenario, progress)
+        intervals, notes = read_source(source, scenario, last, progress)
     with about(source), progress_bar("drawing") as progress:
         if not intervals:
             raise InputError("holds no intervals; record a longer run")
-        first, last = options.only or (1, len(intervals))
-        if not 1 <= first <= min(last, len(intervals)):
+        if first > len(intervals):
             raise InputError(f"has intervals 1 to {len(intervals)}; give --only a first and a last among them")
         text = page(intervals[first - 1 : last], source.resolve().name, first=first, notes=notes, progress=progress)
     write_text(out, text)

@@ -8,7 +8,7 @@ from swarm_beam.array.directions import unit_vectors
 from swarm_beam.arrays import Bools, Floats, Indices
 from swarm_beam.report.pattern import Pattern
 
-RANGE_DB = 40.0
+RANGE_DB = 30.0
 _SPOKES, _MAIN_RINGS, _SIDE_RINGS = 40, 9, 26
 
 
@@ -47,4 +47,5 @@ class Lobe:
         beside = np.roll(here, -1, axis=1)
         halves = (here[:-2], here[1:-1], beside[1:-1]), (here[1:-1], beside[2:], beside[1:-1])
         triangles = np.concatenate([np.stack(corners, axis=-1).reshape(-1, 3) for corners in halves])
+        triangles = triangles[np.count_nonzero(radii[triangles], axis=1) > 1]  # The others have no area.
         return cls(radii[:, None] * directions, triangles, region.contains(directions)[triangles].all(axis=1))

@@ -38,12 +38,17 @@ function formationPlot(swarm, run, index) {
   const [low, high] = run.bounds;
   const size = Math.max(...high.map((top, k) => top - low[k])) || 1;
   const middle = low.map((bottom, k) => (bottom + high[k]) / 2);
-  const ray = (unit) => middle.map((at, k) => at + 0.59 * size * unit[k]);
+  const tip = (unit) => middle.map((at, k) => at + 0.59 * size * unit[k]);
   const flown = run.paths.flatMap((path) => [...path.filter((p) => p[0] <= index).map((p) => p.slice(1)), null]);
   const place = (point) => point.map((value) => value.toFixed(2)).join(", ");
   const largest = Math.min(Math.max(130 / Math.sqrt(swarm.ids.length), 5), 16);
   const sizes = swarm.strengths.map((strength) => largest * (0.4 + 0.6 * strength));
-  const pointer = (color) => ({ mode: "lines+markers", line: { color, width: 5 }, marker: { color, size: 4 } });
+  const rays = (name, units, color) =>
+    inSpace(name, units.flatMap((unit) => [middle, tip(unit), null]), {
+      mode: "lines+markers",
+      line: { color, width: 5 },
+      marker: { color, opacity: 1, size: units.flatMap(() => [0, 11, 0]), line: { width: 0 } },
+    });
   const data = [
     inSpace("drones", swarm.ends, {
       mode: "markers",
@@ -55,7 +60,7 @@ function formationPlot(swarm, run, index) {
     }),
     inSpace("idle", swarm.idle, {
       mode: "markers",
-      marker: { color: RED, size: 0.6 * largest, symbol: "diamond", opacity: 1 },
+      marker: { color: RED, size: 0.35 * largest, symbol: "diamond", opacity: 1 },
       hoverinfo: "text",
       hovertext: swarm.idleIds.map((id, n) => `${label(id)}<br>last in the array at ${place(swarm.idle[n])} m`),
     }),
@@ -63,8 +68,8 @@ function formationPlot(swarm, run, index) {
     inSpace("this flight", swarm.starts.flatMap((start, n) => [start, swarm.ends[n], null]), {
       line: { color: "#4dabf7", width: 4 },
     }),
-    inSpace("look", [middle, ray(swarm.look)], pointer(ORANGE)),
-    inSpace("nulls", swarm.nulls.flatMap((unit) => [middle, ray(unit), null]), pointer(GREEN)),
+    rays("look", [swarm.look], ORANGE),
+    rays("nulls", swarm.nulls, GREEN),
   ];
   const camera = { eye: { x: -1.1, y: -1.95, z: 0.85 }, center: { x: -0.04, y: 0, z: -0.08 } };
   const scene = { aspectmode: "cube", camera };
@@ -73,8 +78,8 @@ function formationPlot(swarm, run, index) {
       title: { text: `${name} (m)` },
       range: [middle[k] - 0.6 * size, middle[k] + 0.6 * size],
       showbackground: true,
-      backgroundcolor: "#eef1f5",
-      gridcolor: "white",
+      backgroundcolor: "#f3f5f8",
+      gridcolor: "#c5ccd4",
       tickangle: 0,
       nticks: 6,
       zeroline: false,

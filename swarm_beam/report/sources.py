@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from swarm_beam.errors import InputError
@@ -24,7 +25,7 @@ _REPLAYED = (
 
 
 def read_source(
-    path: Path, scenario: Scenario | None, progress: Callable[[float], None]
+    path: Path, scenario: Scenario | None, most: int | None, progress: Callable[[float], None]
 ) -> tuple[list[Interval], list[str]]:
     """The intervals, and what a reader should know of how they were found.
 
@@ -32,6 +33,8 @@ def read_source(
     ----------
     scenario
         For replaying a log that has only poses, or for the antennas that a planner's bag does not record.
+    most
+        The number of intervals after which a replay stops.
     progress
         Called with the share done, during a replay.
     """
@@ -42,11 +45,11 @@ def read_source(
         try:
             intervals = read_run(path, notes.append)
         except InputError:  # It may still hold poses. If not, reading those says why.
-            return _replay(path, scenario, progress)
+            return _replay(path, scenario, most, progress)
         with about(path):
             return [_with_antennas(item, scenario.settings) for item in intervals] if scenario else intervals, notes
     if path.suffix.lower() in _POSES_ONLY:
-        return _replay(path, scenario, progress)
+        return _replay(path, scenario, most, progress)
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"{path}: is not a plan, a run or a bag; make one from a scenario with `swarm-beam sim --out`")
     return read_intervals(path), []
@@ -60,7 +63,7 @@ def _with_antennas(interval: Interval, settings: Settings) -> Interval:
 
 
 def _replay(
-    path: Path, scenario: Scenario | None, progress: Callable[[float], None]
+    path: Path, scenario: Scenario | None, most: int | None, progress: Callable[[float], None]
 ) -> tuple[list[Interval], list[str]]:
     try:
         log = read_logs([path])
@@ -71,8 +74,9 @@ def _replay(
     if scenario is None:
         raise InputError(f"{path}: has poses but no planner's output; give --scenario, to replay the planner on them")
     (start_s, end_s), intervals = span_s(log.tracks), []
+    replay = Replay(log.tracks, log.history, for_replay(scenario.settings, log.tracks), scenario.task)
     with one_blas_thread():
-        for replayed in Replay(log.tracks, log.history, for_replay(scenario.settings, log.tracks), scenario.task):
+        for replayed in islice(replay, most):
             intervals.append(Interval(replayed.report))
             progress((replayed.report.time_s - start_s) / (end_s - start_s or 1))
     return intervals, [_REPLAYED, *log.notes]

@@ -81,10 +81,11 @@ class Diagnostics:
         return Finding(WARN if report.causes else OK, message, values)
 
     def _drones(self, now_s: float) -> Finding:
-        poses, timeout_s = self._tracker.fleet.poses.values(), self._tracker.settings.pose_timeout_s
-        silent = [pose.id for pose in poses if now_s - pose.time_s > timeout_s]
-        values = {"known": len(poses), "silent": len(silent)}
-        if len(silent) == len(poses):
+        tracker, poses = self._tracker, self._tracker.fleet.poses
+        known = set(poses) if poses.keys().isdisjoint(tracker.roster) else {*poses, *tracker.roster}
+        silent = known - {pose.id for pose in poses.values() if now_s - pose.time_s <= tracker.settings.pose_timeout_s}
+        values = {"known": len(known), "silent": len(silent)}
+        if silent == known:
             return Finding(ERROR, "no drone has a fresh pose", values)
         if silent:
             return Finding(WARN, naming("silent", silent), values)

@@ -33,7 +33,7 @@ _BUSY_SHARE = 0.05  # Of one core. Drawing holds the interpreter, which the plan
 _LIFETIME_S = 5  # After which a viewer drops the markers of a planner that has died.
 _MOST_NAMES = 32
 _BLUE, _PALE, _WHITE = (0.3, 0.67, 0.97, 1.0), (0.45, 0.55, 0.95, 0.25), (0.9, 0.9, 0.9, 1.0)
-_ORANGE, _GLOW = (1.0, 0.5, 0.1, 1.0), (1.0, 0.6, 0.2, 0.6)
+_ORANGE = (1.0, 0.55, 0.15, 1.0)  # Opaque, since RViz does not sort the triangles of one marker by depth.
 _GREEN, _RED, _HAZE = (0.13, 0.79, 0.59, 1.0), (0.95, 0.2, 0.2, 1.0), (0.95, 0.2, 0.2, 0.2)
 
 
@@ -142,7 +142,7 @@ class Scene:
         length_m = 2.0 * max(problem.array.radius_wl, 0.5) * problem.wavelength_m
         lobe = Lobe.of(Pattern(problem.array, live.weights[: len(problem.ids)], task))
         vertices = self._write.points(middle + length_m * lobe.vertices)  # Made once; six triangles share each.
-        for name, colour, chosen in (("main_lobe", _GLOW, lobe.main), ("sidelobes", _PALE, ~lobe.main)):
+        for name, colour, chosen in (("main_lobe", _ORANGE, lobe.main), ("sidelobes", _PALE, ~lobe.main)):
             corners = [vertices[index] for index in lobe.triangles[chosen].ravel().tolist()]
             yield self._marker(name, Marker.TRIANGLE_LIST, colour, 1.0, points=corners)
 

@@ -111,9 +111,9 @@ def test_a_field_bag_is_replayed_with_a_scenario_and_asks_for_one_without(report
     bags = shared / "data" / "ros2"
     assert "has poses but no planner's output; give --scenario" in report(bags / "two_crazyflies")
     scenario = scenario_file(drones=None, solve_iterations=10, interval_s=4, task={"look": {"az_deg": 0, "el_deg": 0}})
-    data = report(bags / "two_crazyflies", "--scenario", scenario)
+    data = report(bags / "two_crazyflies", "--scenario", scenario, "--only", 2, 4)
     assert data["notes"][0].startswith("Replayed")
-    assert len(data["drawings"]) > 1
+    assert (data["first"], len(data["rows"]), len(data["drawings"])) == (2, 3, 3)
     assert {tuple(drawing["formation"]["ids"]) for drawing in data["drawings"]} == {("cf12", "cf23")}
     assert "--scenario" not in report(bags / "empty_recording")
 
@@ -137,7 +137,8 @@ def test_bad_input_gets_one_line_and_no_page(report, plan, tmp_path, name, chang
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
-def test_a_missing_file_or_extra_is_named(report, tmp_path, monkeypatch):
+def test_a_missing_file_a_backward_stretch_and_a_missing_extra_are_named(report, tmp_path, monkeypatch):
     assert "absent.json: cannot be read" in report(tmp_path / "absent.json")
+    assert "--only is 3 2" in report(tmp_path / "absent.json", "--only", 3, 2)
     monkeypatch.setitem(sys.modules, "plotly", None)
     assert "pip install '.[report]'" in report(tmp_path / "absent.json")

@@ -86,10 +86,14 @@ def test_markers_show_the_swarm_and_its_beam_and_follow_a_drone_that_goes_silent
 ):
     scenes, flights = graph.collect(markers.MARKERS, layers), graph.collect(topics.WAYPOINTS, messages.read_waypoints)
     planner = graph.start("planner", scenario=str(scenario_file(solve_iterations=30)))
-    shown = graph.next(scenes, lambda shown: len(places(shown, "waypoints")) == 12 and "look" in shown)
+
+    def is_whole(shown):
+        sent = [set(map(tuple, flight.end_m.tolist())) for flight in flights if len(flight.ids) == 12]
+        return places(shown, "waypoints") in sent and "look" in shown
+
+    shown = graph.next(scenes, is_whole)
     assert places(shown, "drones") == set(PLACES.values())
     assert {marker.text for marker in shown["names"]} == set(PLACES)
-    graph.wait(lambda: any(places(shown, "waypoints") == set(map(tuple, flight.end_m.tolist())) for flight in flights))
     for name, wanted in (("look", unit(20, 10)), ("nulls", unit(-70, 0))):
         tail, head = points(shown[name][0])
         assert tail == pytest.approx(np.mean(list(PLACES.values()), axis=0))
@@ -135,7 +139,7 @@ def test_the_lobe_is_the_response_in_decibels(markers, task, scenario_file):
     true_db = 20 * np.log10(np.abs(response([PLACES[name] for name in live.ids], live.weights, 2, *angles)))
     slope, length_m = np.polyfit(true_db, radii[radii > 0.1], 1)
     assert radii[radii > 0.1] == pytest.approx(length_m + slope * true_db, abs=1e-3)
-    assert length_m / slope == pytest.approx(40, abs=0.5)
+    assert length_m / slope == pytest.approx(30, abs=0.5)
 
 
 def test_nothing_is_drawn_without_a_subscriber_and_a_slow_drawing_blocks_no_callback(graph, markers, monkeypatch):
@@ -167,10 +171,14 @@ def test_nothing_is_drawn_without_a_subscriber_and_a_slow_drawing_blocks_no_call
 
 def test_diagnostics_follow_the_faults(graph, heard, scenario_file):
     parts = health(graph)
-    graph.start("planner", scenario=str(scenario_file(solve_iterations=30, weights_rate_hz=5)))
+    heard.remove("2")
+    graph.start("planner", scenario=str(scenario_file(solve_iterations=30, weights_rate_hz=5, max_speed_mps=0)))
+    graph.next(parts, lambda now: levels(drones=WARN)(now) and now["drones"].message == "silent: '2'")
+    heard.add("2")
     well = graph.next(parts, levels(plan=OK, drones=OK, weights=OK))
     assert float({item.key: item.value for item in well["plan"].values}["psl_db"]) < -1
-    assert 3 < float({item.key: item.value for item in well["weights"].values}["rate_hz"]) < 8
+    assert {item.key: item.value for item in well["drones"].values} == {"known": "12", "silent": "0"}
+    assert well["weights"].message.endswith(" of 5 Hz")
 
     heard.remove("7")
     graph.next(parts, lambda now: levels(plan=WARN, drones=WARN)(now) and "silent: '7'" in now["plan"].message)
