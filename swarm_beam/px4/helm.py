@@ -86,7 +86,7 @@ class Helm:
         if fault := vehicle.fault:
             return fault
         if name not in self.grips or vehicle.mode != modes.OFFBOARD:
-            return "is out of the bridge's hands"
+            return "no longer takes the bridge's setpoints"
         return None if vehicle.armed else "is not armed"
 
     def poses(self) -> dict[str, Pose]:
@@ -114,9 +114,12 @@ class Helm:
 
     def step(self, now_s: float) -> None:
         """Look for trouble, then send each vehicle its setpoint."""
-        stalled, self.now_s = now_s - self.now_s > LINK_TIMEOUT_S, now_s
+        gap_s, self.now_s = now_s - self.now_s, now_s
+        if gap_s > LINK_TIMEOUT_S and self.grips:
+            self._warn(f"the bridge stalled for {gap_s:.1f} s, and leaves the drones to PX4; call engage or land")
+            self.grips.clear()
         for name, grip in list(self.grips.items()):
-            if cause := "missed its setpoints while the bridge stalled" if stalled else self._taken(name, grip):
+            if cause := self._taken(name, grip):
                 self.release(name)
                 if self._vehicles[name].mode != modes.LAND:
                     self._warn(f"drone {name!r} {cause}; the bridge lets it go")

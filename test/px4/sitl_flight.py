@@ -165,6 +165,8 @@ def fly(build, folder, stack):
         "highest_at_end_m": tracks_m[-1, :, 2].max(),
         "tasks": beam_figures(scenario, witness, weights, engaged_s, (changed_s, ended_s)),
         "score_topic_psl_db": np.nanmedian(scored),
+        # A busy machine makes the simulators drop sensor samples, which spoils their estimates.
+        "sensor_timeouts": sum(log.read_text().count("TIMEOUT") for log in folder.glob("px4/*/out.log")),
         "load": os.getloadavg()[1],
     }
 
