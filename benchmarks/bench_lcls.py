@@ -4,7 +4,7 @@ The ten-element line leaves 22 degrees each way to the main lobe; `lcls` holds t
 to the mask too, so the beamwidth does not depend on the choice. The paper gives no main-lobe width
 for its 21-element line, so 10 degrees is ours. Each random line has 21 elements with gaps drawn
 evenly from 0 to 1.2 wavelengths, as the paper's stretched line has. A run has diverged if it ends
-above its own start. The optimum is Clarabel's, on a grid of a quarter of a degree.
+no lower than it began, or 3 dB over the optimum. That is Clarabel's, on a grid of a quarter of a degree.
 """
 
 from collections.abc import Iterator
@@ -59,7 +59,7 @@ def run() -> Iterator[Table]:
         psl_db = solve(line).psl_db
         gains.append(solve(line, iterations=0).psl_db - psl_db)
         gaps.append(psl_db - _optimum_db(line))
-    diverged = sum(not gain >= 0 for gain in gains)
+    diverged = sum(not (gain > 0 and gap < 3) for gain, gap in zip(gains, gaps, strict=True))
     row = [diverged, min(gains), float(np.median(gaps)), max(gaps), verdict(not diverged)]
     columns = ["Diverged", "Least gain (dB)", "Median over optimum (dB)", "Worst over optimum (dB)", "Target"]
     yield Table("lcls: 100 random sparse lines", columns, [row])

@@ -81,6 +81,10 @@ def test_a_beam_that_misses_its_masks_is_named():
     assert any("'torn'" in warning for warning in plan.warnings)
 
 
+def test_a_polish_with_no_slope_to_follow_still_ends():
+    assert solve(line(1, 25), solver="admpso", iterations=16).iterations == 16
+
+
 def test_what_it_cannot_do_is_refused():
     with pytest.raises(InputError, match="cannot place exact nulls"):
         solve(cloud(), solver="admpso")

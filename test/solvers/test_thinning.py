@@ -16,6 +16,7 @@ EXAMPLE = Path(__file__).parents[2] / "config" / "thinned_hemisphere.yaml"
 @pytest.mark.parametrize("form", ["bounded", "cone"])
 def test_the_thinned_hemisphere_beats_the_paper_in_both_cuts_with_no_wider_beam(form):
     plan = solve(load_scenario(EXAMPLE), settings={"form": form, "particles": 20}, iterations=3)
+    assert any("stronger than the beam" in warning for warning in plan.warnings) == (form == "cone")
     kept = plan.weights != 0
     assert plan.details["kept_ids"] == list(np.array(plan.ids)[kept])
     assert kept.sum() == 74
@@ -90,7 +91,7 @@ def test_what_it_cannot_do_is_refused():
 
 @pytest.mark.parametrize("solver", ["lcls", "admpso", "pso-convex"])
 def test_the_papers_solvers_keep_to_their_budgets_repeat_and_show_progress(solver):
-    problem, shares = replace(line(12, 12), positions_m=line(12, 12).positions_m ** 1.1), []
+    problem, shares = replace(line(12, 4), positions_m=line(12, 4).positions_m ** 1.1), []
     plan = solve(problem, solver=solver, iterations=8, seed=5, progress=shares.append)
     assert shares == [count / 8 for count in range(1, 9)]
     assert np.array_equal(solve(problem, solver=solver, iterations=8, seed=5).weights, plan.weights)

@@ -1,5 +1,7 @@
 """How far beams that share their amplitudes lie outside their masks."""
 
+import math
+
 import numpy as np
 
 from swarm_beam.array.model import Array
@@ -42,6 +44,11 @@ class Fitness:
         parts = states.reshape(*states.shape[:-1], -1, self.count)
         phases = 2 * np.pi * parts[..., 1:, :]
         return (self._least + (1 - self._least) * parts[..., :1, :]) * (np.cos(phases) + 1j * np.sin(phases))
+
+    def state(self, weights: Complexes) -> Floats:
+        """The state with each beam's phases and their mean amplitudes, from weights (beams, N)."""
+        sizes = (np.abs(weights) / (np.abs(weights).max(axis=1, keepdims=True) + 1e-30)).mean(axis=0)
+        return np.append(((sizes - self._least) / max(1 - self._least, 1e-9)).clip(0, 1), np.angle(weights) / math.tau)
 
     def __call__(self, states: Floats) -> Floats:
         """Eq. 3 for a population (P, D): the summed distance of each pattern, over its peak, from its masks."""

@@ -15,6 +15,7 @@ from swarm_beam.solvers.admpso.polish import polish
 from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.settings import read_settings
+from swarm_beam.solvers.start import first_weights
 
 _GENERATIONS = 1000
 _SWARM_SHARE = 0.125  # Of the budget, when a polish follows.
@@ -64,6 +65,9 @@ def solve(problem: Problem, effort: Effort) -> Solution:
         effort.count()
     state = particles.best
     if settings.polish:
+        steered = fitness.state(np.array([first_weights(array, mask.task) for mask in masks]))
+        if fitness(steered[None])[0] < particles.best_scores.min():  # Particles get nowhere on a large array.
+            state = steered
         state = polish(Fitness(array, masks, settings.least_amplitude, fine=True), state, effort)
 
     weights = fitness.weights(state.astype(float))

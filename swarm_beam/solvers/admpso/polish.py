@@ -15,7 +15,9 @@ def polish(fitness: Fitness, state: Floats, effort: Effort) -> Floats:
     count, start = fitness.count, state.astype(float)
     best, least, costs = start, fitness(start[None])[0], fitness.smooth(start)[0]
     while least > 0 and effort.spent < 1:
-        found = _descend(fitness, start, effort)
+        used, found = effort.used, _descend(fitness, start, effort)
+        if effort.used == used:  # There was no slope to follow.
+            effort.count()
         if (score := fitness(found[None])[0]) < least:
             gained = score < 0.7 * least
             best, least, costs = found, score, fitness.smooth(found)[0]

@@ -30,6 +30,7 @@ _KEPT_SHARE = 74 / 108
 _ROUGH, _EXACT = 30, 3000  # Iterations of ADMM for a particle, and for the answer.
 _LEAST_PRICE = 1e-3  # Keeps the weights within what single precision can resolve.
 _HALF_POWER = 0.7  # A little under, so that the beam ends up no wider.
+_STRAY_DB = 3.0
 _ENTRIES_AT_ONCE = 4e6
 _MOST_ENTRIES = 3e7  # Directions times antennas.
 
@@ -63,12 +64,18 @@ def solve(problem: Problem, effort: Effort) -> Solution:
     array = problem.array_at(positions_m)
     weights = constraints.enforce(array, task, search.finish(array, chosen))
 
-    details = {"kept_ids": [problem.ids[index] for index in np.sort(chosen)], "full_array": full}
+    details: dict[str, Any] = {"kept_ids": [problem.ids[index] for index in np.sort(chosen)], "full_array": full}
     details |= _sidelobes(array, task, weights)
     wider_deg = np.subtract(metrics.beamwidths_deg(array, weights, task.look), full["beamwidths_deg"]).max()
     warnings = []
     if settings.hold_width and wider_deg > 0.05:
         warnings.append(f"the beam is {wider_deg:.1f} degrees wider than the full array's; keep more drones")
+    if (
+        (sphere_db := details["sphere_psl_db"] or 0)
+        > _STRAY_DB
+        > max(filter(None, details["within_psl_db"]), default=0)
+    ):
+        warnings.append(f"outside sidelobes.within, a lobe is {sphere_db:.0f} dB stronger than the beam; widen within")
     return Solution(positions_m, weights, warnings=tuple(warnings), details=details)
 
 
@@ -110,7 +117,7 @@ class _Search:
     def run(self) -> tuple[Floats, Indices]:
         """The best waypoints (N, 3) and choice (K,). The choice is searched alone first, which is far quicker."""
         random, count, flying = self.effort.random, len(self.problem.ids), self.airspace.reach.any()
-        states = random.random((self.settings.particles, count))
+        states: Floats = random.random((self.settings.particles, count))
         states[0] = np.abs(self.steering[0]) / 2 + states[0] / 100  # Those that see the look direction best.
         if self.keep < count:
             states = self._swarm(states, _CHOOSING_SHARE if flying else self._ends)
