@@ -6,14 +6,15 @@ shapes. The baseline opens the bag with `rosbags` and decodes every message, kee
 is that process's CPU time without its imports, the least of the repeats, and the memory its peak.
 
 Replaying: the demo is recorded on an iteration budget, with and without ROS, and replayed by the
-command. The plans are compared number by number. The speed is for the default budget, start-up included.
+command. The plans are compared number by number. The speed is the log's length over the command's
+CPU time, start-up included, at the default budget.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -102,10 +103,11 @@ def _reading(folder: Path) -> Table:
 
 
 def _command(*arguments: object) -> tuple[float, str]:
-    began = time.perf_counter()
+    """The CPU seconds that a command took, and what it remarked."""
+    began = sum(os.times()[2:4])
     command = [sys.executable, "-m", "swarm_beam", *map(str, arguments)]
     errors = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    return time.perf_counter() - began, errors
+    return sum(os.times()[2:4]) - began, errors
 
 
 def _replaying(folder: Path) -> Table:

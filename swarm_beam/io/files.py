@@ -42,12 +42,13 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # A pipe has none.
+            data = b"" if size > max_bytes else file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path") from error
     except ValueError as error:
         raise InputError("is not a possible file name; check the path") from error
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes >> 20} MiB")
     if data.startswith(_WORKBOOKS):
         raise InputError("is a workbook or an archive, not text; save it as CSV")

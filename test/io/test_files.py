@@ -1,7 +1,7 @@
 import pytest
 
 from swarm_beam import InputError
-from swarm_beam.io.files import replacing
+from swarm_beam.io.files import read_text, replacing
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_scraps(tmp_path):
@@ -16,3 +16,12 @@ def test_a_failed_write_leaves_the_old_file_and_no_scraps(tmp_path):
     with pytest.raises(InputError, match="No space left"):
         fill_the_disk()
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_file_past_the_limit_or_not_text_is_refused(tmp_path):
+    (path := tmp_path / "big.csv").write_bytes(b"1,2,3\n" * 200_000)
+    with pytest.raises(InputError, match="limit of 1 MiB"):
+        read_text(path, 1 << 20)
+    path.write_bytes(bytes(range(256)))
+    with pytest.raises(InputError, match="not a text file"):
+        read_text(path)

@@ -16,7 +16,7 @@ from swarm_beam.io.logs.sources import UTC_FROM_S, Choices, Reading, Space
 from swarm_beam.io.logs.storage import Note
 from swarm_beam.swarm.fleet import naming
 
-AT_ORIGIN_M = 0.1  # Two drones that start this near to zero each have a zero of their own.
+_SAME_START_M = 0.1  # Two drones that start this near to each other each measure from an origin of their own.
 _GIVE_TIMES = "give --time-offset LOG=SECONDS, which is added to its times, for all but one"
 _GIVE_PLACES = "give --offset DRONE=EAST,NORTH,UP, the place of its origin in metres, for all but one"
 
@@ -99,9 +99,10 @@ def _check_assumed(candidates: Sequence[Candidate], note: Note) -> None:
     if len({(c.reading, "" if c.source.space is Space.SHARED else c.source.topic) for c in candidates}) < 2:
         return
     starts_m = np.array([candidate.source.track.positions_m[0] for candidate in candidates])
-    near = [candidates[index] for index in KDTree(starts_m).query_ball_point((0, 0, 0), AT_ORIGIN_M)]
-    if len({(c.reading, c.source.topic) for c in near}) > 1:
-        found = naming("each starts at zero", (candidate.name for candidate in near))
+    pairs = [(candidates[i], candidates[j]) for i, j in KDTree(starts_m).query_pairs(_SAME_START_M)]
+    pairs = [(a, b) for a, b in pairs if (a.reading, a.source.topic) != (b.reading, b.source.topic)]
+    if pairs:
+        found = naming("they start at one place", {candidate.name for pair in pairs for candidate in pair})
         raise InputError(f"the drones share no origin ({found}); {_GIVE_PLACES}")
     note(f"all drones are taken to share {candidates[0].origin or 'one frame'}, which --offset corrects")
 

@@ -52,7 +52,7 @@ def odometry(message: Any) -> tuple[float, ...]:
         (north, east, down), is_ned = map(float, message.position), message.pose_frame == 1
     else:
         north, east, down, is_ned = message.x, message.y, message.z, message.local_frame == 0
-    variance = float(sum(getattr(message, "position_variance", ()))) / 3
+    variance = sum(map(float, getattr(message, "position_variance", ()))) / 3
     attitude, sigma_m = flu_in_enu(*map(float, message.q)), math.sqrt(variance) if variance > 0 else 0.0
     return message.timestamp / 1e6, east, north, -down, *attitude, sigma_m, SOUND if is_ned else INVALID
 

@@ -155,6 +155,11 @@ def _check_poses(reading: Reading, choices: Choices, *, alone: bool) -> None:
     raise InputError(f"{reading.path}: {state}; {'; '.join(causes)}")
 
 
+def _pattern(topic: str, name: str) -> str:
+    """A topic with ``{id}`` for its drone's name."""
+    return re.sub(f"(?<=/){re.escape(name)}(?=/|$)", "{id}", topic)
+
+
 def _without_doubles(chosen: list[Candidate], choices: Choices, note: Note) -> list[Candidate]:
     """Count once a body that two topics give under different names."""
     by_origin = defaultdict(list)
@@ -169,11 +174,8 @@ def _without_doubles(chosen: list[Candidate], choices: Choices, note: Note) -> l
         middles_m = np.vstack([positions_at(candidate.source.track, middle_s) for candidate in group])
         for kept, double in ((group[i], group[j]) for i, j in sorted(KDTree(middles_m).query_pairs(10 * _SAME_BODY_M))):
             apart_m = distance_m(kept.source.track, double.source.track)
-            is_twin = kept.source.kind == double.source.kind and (
-                kept.source.topic == double.source.topic
-                or np.linalg.norm(kept.source.track.positions_m[0]) < align.AT_ORIGIN_M
-            )
-            if apart_m is not None and apart_m < _SAME_BODY_M and not is_twin and doubles.isdisjoint((kept, double)):
+            are_peers = _pattern(kept.source.topic, kept.name) == _pattern(double.source.topic, double.name)
+            if apart_m is not None and apart_m < _SAME_BODY_M and not are_peers and doubles.isdisjoint((kept, double)):
                 doubles.add(double)
                 note(f"{double.name!r} on {double.source.topic} flies where {kept.name!r} does, and is counted once")
     return [candidate for candidate in chosen if candidate not in doubles]
@@ -184,9 +186,7 @@ def _account(chosen: list[Candidate]) -> Iterator[str]:
     sources, remarks, gaps_s = defaultdict(list), defaultdict(list), {}
     for candidate in chosen:
         name, source = candidate.name, candidate.source
-        topic, *spares = (
-            re.sub(f"(?<=/){re.escape(name)}(?=/|$)", "{id}", t) for t in (source.topic, *candidate.spares)
-        )
+        topic, *spares = (_pattern(topic, name) for topic in (source.topic, *candidate.spares))
         line = f"read {topic} ({source.kind})" if topic else "read a table"
         line += f" in the frame {source.frame!r}" * bool(source.frame)
         line += f" in preference to {', '.join(sorted(set(spares)))}" * bool(spares)

@@ -97,8 +97,8 @@ class Source:
 
 def usable_attitudes(attitudes: Floats) -> Floats:
     """Quaternions (K, 4), level where they are zero or not numbers."""
-    known = np.isfinite(attitudes).all(axis=1, keepdims=True) & attitudes.any(axis=1, keepdims=True)
-    return np.where(known, attitudes, LEVEL)
+    sizes = np.abs(attitudes).max(axis=1, keepdims=True)
+    return np.where((sizes > 1e-6) & (sizes < 1e6), attitudes, LEVEL)
 
 
 @dataclass(eq=False, kw_only=True)

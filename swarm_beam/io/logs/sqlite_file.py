@@ -18,16 +18,17 @@ def read_sqlite(path: Path, select: Select, note: Note) -> Iterator[Record]:
     with _opened(path) as database:
         try:
             targets = {number: select(channel) for number, channel in _channels(database)}
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
             raise InputError(f"is a database, but not a readable ROS 2 bag ({error}); check the path") from error
-        wanted = ",".join(str(int(number)) for number, target in targets.items() if target is not None)
+        wanted = ",".join(str(number) for number, target in targets.items() if target is not None)
         query = f"SELECT topic_id, timestamp, data FROM messages NOT INDEXED WHERE topic_id IN ({wanted})"
-        last_ns = 0
+        last_s = 0.0
         try:
-            for number, last_ns, data in database.execute(query):
-                yield targets[number], last_ns / 1e9, data or b""
-        except (sqlite3.DatabaseError, TypeError):
-            note(f"{path.name} is cut off or damaged; it was read up to {(last_ns or 0) / 1e9:.3f} s, the rest is lost")
+            for number, time_ns, data in database.execute(query):
+                last_s = time_ns / 1e9
+                yield targets[number], last_s, data if isinstance(data, bytes) else b""
+        except (sqlite3.DatabaseError, TypeError, KeyError):
+            note(f"{path.name} is cut off or damaged; it was read up to {last_s:.3f} s, and the rest is lost")
 
 
 @contextlib.contextmanager
@@ -48,4 +49,6 @@ def _channels(database: sqlite3.Connection) -> list[tuple[int, Channel]]:
     with contextlib.suppress(sqlite3.DatabaseError):  # Bags from before Iron have no such table.
         definitions = dict(database.execute("SELECT topic_type, encoded_message_definition FROM message_definitions"))
     rows = database.execute("SELECT id, name, type, serialization_format FROM topics").fetchall()
+    if any(list(map(type, row)) != [int, str, str, str] for row in rows):
+        raise sqlite3.DatabaseError("its list of topics is damaged")
     return [(number, Channel(name, kind, definitions.get(kind, ""), form)) for number, name, kind, form in rows]

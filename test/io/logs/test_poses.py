@@ -160,7 +160,7 @@ def test_a_log_for_each_drone(read):
         (own("/pose", (1, 0, 0), "odom"), own("/pose", (2, 0, 0), "odom")),
         (own("/pose", (1, 0, 0), "map"), own("/pose", (2, 0, 0), "world")),
         (own("/pose", (0, 0, 0)), own("/pose", (0, 0, 0))),
-        (own("/uav1/pose", (0, 0, 0)) + own("/uav2/pose", (0, 0, 0)), own("/pose", (2, 0, 0))),
+        (own("/uav1/pose", (0, 0, 1)) + own("/uav2/pose", (0, 0, 1)), own("/pose", (2, 0, 0))),
     ):
         with pytest.raises(InputError, match="share no origin"):
             read(first, second)
