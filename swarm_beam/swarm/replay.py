@@ -15,14 +15,13 @@ from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.history import STAMP_S, History, Track, newest_poses, next_sample_s, span_s
-from swarm_beam.swarm.planner import OVERRUN, Planner, Report
+from swarm_beam.swarm.planner import LATE, OVERRUN, STARTING, Planner, Report
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.tracker import Snapshot, Tracker
 
 _ITERATIONS_PER_S, _LEAST_ITERATIONS, _MOST_ITERATIONS = 300, 30, 3000
 _BEST_ITERATIONS = 150
 _TIMEOUT_PERIODS = 2.5
-_FIRST_SOLVE, _LATE = "the first solve is under way", "not ready in time"  # In the causes of a planner's holds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +128,9 @@ class Replay:
         causes = record.causes if record and record.plan is None else ()
         if OVERRUN in causes:
             return Report.of(snapshot, OVERRUN)
-        if _FIRST_SOLVE in causes and self._has_prepared:  # The recorded planner was started again.
+        if STARTING in causes and self._has_prepared:  # The recorded planner was started again.
             self._planner = Planner(self._settings)
-        report = self._planner.commit(snapshot, lambda _: not any(_LATE in cause for cause in causes))
+        report = self._planner.commit(snapshot, lambda _: LATE not in causes)
         if flight := self._flight(snapshot.time_s, record):
             self._tracker.sent(flight)
         self._planner.prepare(snapshot, flight)
