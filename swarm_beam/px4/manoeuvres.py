@@ -103,22 +103,18 @@ class Manoeuvres:
 
     def hold(self) -> Steps[str]:
         """Stop following the planner, or break off a take-off or a landing, and hover."""
-        self._halt("hold was called")
+        yield from self._halt("hold was called")
         landing = [name for name in self._sent_down if self._vehicles[name].airborne]
-        failures = yield from self._switch(landing, modes.HOLD, (modes.LAND, modes.OFFBOARD))
+        failures = yield from self._put_in_hold(landing, modes.LAND, modes.OFFBOARD)
         self._sent_down = set(failures)
-        yield from self._stand_down()
-        yield from self._rest()
         _require_none(failures)
         return "the swarm holds"
 
     def land(self) -> Steps[str]:
         """Spread out until no vehicle is above another, and let PX4 land each one where it is."""
-        self._halt("land was called")
-        yield from self._stand_down()
-        yield from self._rest()
+        yield from self._halt("land was called")
         airborne = [name for name, vehicle in self._vehicles.items() if vehicle.airborne]
-        if any(name in self._guard.crowding(self._helm.resting_poses()) for name in airborne):
+        if self._guard.crowding(self._helm.resting_poses()).keys() & airborne:
             # One that cannot be steered is an obstacle to the rest, and may still land.
             yield from together({name: self._check_and_claim(name) for name in airborne})
             yield from self._spread()
@@ -134,31 +130,29 @@ class Manoeuvres:
 
     def leave(self) -> Steps[str]:
         """Stop, and hand the vehicles to PX4's own Hold mode, as the bridge ends."""
-        self._halt("the bridge is ending")
-        yield from self._stand_down()
-        yield from self._rest()
-        _require_none((yield from self._switch(list(self._helm.grips), modes.HOLD, (modes.OFFBOARD,), release=True)))
+        yield from self._halt("the bridge is ending")
+        _require_none((yield from self._put_in_hold(self._helm.grips, modes.OFFBOARD)))
         return "PX4 has the drones"
 
     def _never_seen(self) -> dict[str, str]:
         unseen = [vehicle for vehicle in self._vehicles.values() if vehicle.estimate.pose is None]
         return {vehicle.name: f"could be anywhere: it {vehicle.fault}" for vehicle in unseen}
 
-    def _halt(self, cause: str) -> None:
+    def _halt(self, cause: str) -> Steps[None]:
         self.engaged = False
         self._helm.stop(cause)
+        yield from self._stand_down()
+        yield from self._rest()
 
     def _rest(self) -> Steps[None]:
         while self._helm.flight is not None:
             yield
 
-    def _switch(
-        self, ids: Iterable[str], mode: modes.Mode, only_from: tuple[modes.Mode, ...], release: bool = False
-    ) -> Steps[dict[str, str]]:
+    def _put_in_hold(self, ids: Iterable[str], *only_from: modes.Mode) -> Steps[dict[str, str]]:
         chosen = [name for name in ids if self._vehicles[name].mode in only_from]
-        for name in chosen if release else ():
+        for name in chosen:
             self._helm.release(name)
-        return (yield from together({name: commands.set_mode(self._vehicles[name], mode) for name in chosen}))
+        return (yield from together({name: commands.set_mode(self._vehicles[name], modes.HOLD) for name in chosen}))
 
     def _require_free(self, name: str) -> None:
         vehicle = self._vehicles[name]
