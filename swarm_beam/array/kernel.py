@@ -6,7 +6,6 @@ The loops are fused and compiled where Numba is installed, and run on NumPy wher
 
 import functools
 import importlib
-import importlib.util
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,8 +19,10 @@ from swarm_beam.arrays import Complexes, Floats, Indices
 @functools.cache
 def backend() -> ModuleType:
     """The module with the loops. The first call compiles them, or loads them from Numba's cache."""
-    name = "numba_loops" if importlib.util.find_spec("numba") else "numpy_loops"
-    return importlib.import_module(f"swarm_beam.array.{name}")
+    try:
+        return importlib.import_module("swarm_beam.array.numba_loops")
+    except ImportError:  # Numba is missing, or was built for another NumPy.
+        return importlib.import_module("swarm_beam.array.numpy_loops")
 
 
 _ISOTROPIC = np.empty((0, 2, 0), np.float32)

@@ -14,10 +14,12 @@ from swarm_beam.cli.terminal import interval_line, remark
 from swarm_beam.errors import InputError
 from swarm_beam.io.files import about, check_writable
 from swarm_beam.io.logs.recorder import Recorder
+from swarm_beam.io.plan_antennas import with_antennas
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.ros import runtime
 from swarm_beam.swarm.loop import simulate
+from swarm_beam.swarm.planner import Planner
 from swarm_beam.swarm.run import Event, Run
 from swarm_beam.swarm.settings import Scenario
 
@@ -41,6 +43,7 @@ def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     with about(options.scenario):
         scenario.problem()
+        Planner(scenario.settings)  # Compiles the kernel once for both nodes, and refuses what they would.
     wanted = scenario.sim.intervals if options.intervals is None else options.intervals
     checks.between("--intervals", wanted, 1)
     if options.out:
@@ -66,11 +69,12 @@ def run(options: argparse.Namespace) -> None:
                 recorder.hear(scenario.task)
             _simulate(options, scenario, record.hear, done, recorder)
     finally:
-        plans = [interval.report.plan for interval in record.intervals if interval.report.plan]
+        intervals = [with_antennas(interval, scenario.settings) for interval in record.intervals]
+        plans = [interval.report.plan for interval in intervals if interval.report.plan]
         if options.out and plans:
-            write_json(options.out, run_data(record.intervals))
+            write_json(options.out, run_data(intervals))
         if options.plot and plans:
-            starts = dict(zip(scenario.ids, scenario.positions_m, strict=True))
+            starts = scenario.roster
             picture.save_picture(options.plot, plans[-1], np.array([starts[name] for name in plans[-1].ids]))
             remark(f"The picture is in {options.plot}")
 

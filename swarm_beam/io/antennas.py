@@ -42,7 +42,7 @@ def read_antennas(top: Field, folder: Path, shape: Shape, frequency_hz: float) -
     @functools.cache
     def load(name: str, hertz: float | None, centre_m: tuple[float, ...] | str) -> Table:
         chosen_hz = frequency_hz if hertz is None else hertz
-        return load_pattern(folder / Path(name).expanduser(), chosen_hz, phase_centre_m=centre_m)
+        return load_pattern(Field(name).path(folder), chosen_hz, phase_centre_m=centre_m)
 
     elements = [_element(item, shape.positions_m[row : row + 1], load) for row, item in enumerate(items)]
     frames = np.array([_frame(item, elements[row], shape, row) for row, item in enumerate(items)])

@@ -11,26 +11,22 @@ from swarm_beam import checks
 from swarm_beam.array.antennas import Antennas
 from swarm_beam.array.elements import Element
 from swarm_beam.array.table import Table
-from swarm_beam.arrays import Floats
 from swarm_beam.io.antennas import ELEMENTS, read_formula, read_polarisation
 from swarm_beam.io.fields import Field
 from swarm_beam.solvers.assess import with_cross_polar
-from swarm_beam.solvers.plan import Plan
+from swarm_beam.swarm.run import Interval
 from swarm_beam.swarm.settings import Settings
 
 _NAMES = {kind: name for name, kind in ELEMENTS.items()}
 _STORED = "<c8"
 
 
-def attach_antennas(plan: Plan, settings: Settings, attitudes: Floats | None = None) -> Plan:
-    """A plan that came as a message, which has no antennas, with those of a scenario.
-
-    The drones are level and face east, unless `attitudes`, (N, 4) with w first, says otherwise.
-    """
-    if settings.antennas is None or plan.antennas is not None:
-        return plan
-    antennas = settings.problem(plan.ids, plan.positions_m, plan.task, attitudes).antennas
-    return with_cross_polar(replace(plan, antennas=antennas))
+def with_antennas(interval: Interval, settings: Settings) -> Interval:
+    """Give a plan that came as a message, which has no antennas, those of a scenario on level drones."""
+    if (plan := interval.report.plan) is None or settings.antennas is None or plan.antennas is not None:
+        return interval
+    antennas = settings.problem(plan.ids, plan.positions_m, plan.task).antennas
+    return replace(interval, report=replace(interval.report, plan=with_cross_polar(replace(plan, antennas=antennas))))
 
 
 def antennas_data(antennas: Antennas, tables: list[Table]) -> dict[str, Any]:

@@ -17,7 +17,6 @@ from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.settings import Settings
 
-_MARGIN_SIGMAS = 3.0
 _NO_BEAM = Task(look=Direction(0, 0))  # An airspace is made from a problem, and reads nothing of its beam.
 _SPREAD_ROUNDS = 100
 
@@ -36,11 +35,7 @@ class Guard:
             if not getattr(settings, name):
                 raise InputError(f"{name} is missing or 0; real vehicles need some")
         self.settings, self.fence = settings, settings.fence
-        self._error_m = _MARGIN_SIGMAS * settings.position_sigma_m
-
-    def margin_m(self, pose: Pose) -> float:
-        """The room that a vehicle adds to the separation, as the planner counts it."""
-        return self.settings.tracking_margin_m + _MARGIN_SIGMAS * max(pose.sigma_m, self.settings.position_sigma_m)
+        self._error_m = settings.margin_m() - settings.tracking_margin_m
 
     def check(self, flight: Flight, poses: Mapping[str, Pose]) -> None:
         """Raise `InputError` unless the planner's flight is safe to begin."""
@@ -115,7 +110,7 @@ class Guard:
         return pace.flight(now_s, ids, start_m[:count], end_m)
 
     def _needed_m(self, everyone: list[Pose], share: float) -> Floats:
-        margins_m = share * np.array([self.margin_m(pose) for pose in everyone])
+        margins_m = share * np.array([self.settings.margin_m(pose.sigma_m) for pose in everyone])
         return (self.settings.min_separation_m + margins_m[:, None] + margins_m) * (1 - np.eye(len(everyone)))
 
     def _airspace(
@@ -134,7 +129,7 @@ class Guard:
             task=_NO_BEAM,
             min_separation_m=settings.min_separation_m,
             min_vertical_separation_m=settings.min_vertical_separation_m,
-            margins_m=settings.tracking_margin_m + self._error_m,
+            margins_m=settings.margin_m(),
             obstacles_m=_places(others),
             obstacle_margins_m=self._error_m,
         )

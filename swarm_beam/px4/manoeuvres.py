@@ -208,7 +208,10 @@ class Manoeuvres:
             if not guard.fence.contains(end):
                 where = f"at {start.round(1).tolist()}, which is {self._origin.at_enu(start)}"
                 failures[name] = f"is not under the fence but {where}; move it, or check origin"
-            elif not self._vehicles[name].airborne and start[2] + guard.margin_m(poses[name]) > guard.fence.min_m[2]:
+            elif (
+                not self._vehicles[name].airborne
+                and start[2] + guard.settings.margin_m(poses[name].sigma_m) > guard.fence.min_m[2]
+            ):
                 failures[name] = f"stands at z = {start[2]:.1f} m, too near the fence's floor; raise that"
             elif name in crowded:
                 failures[name] = f"{_too_near(*crowded[name])}; set them further apart, or let their GPS settle"

@@ -1,7 +1,6 @@
 """The intervals that a report is made from: those of a plan, a run, a planner's bag, or a replayed log."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -10,12 +9,13 @@ from swarm_beam.io.files import about
 from swarm_beam.io.logs.bags import is_bag_file
 from swarm_beam.io.logs.read import read_logs
 from swarm_beam.io.logs.recorded import read_run
+from swarm_beam.io.plan_antennas import with_antennas
 from swarm_beam.io.plans import read_intervals
 from swarm_beam.solvers.threads import one_blas_thread
 from swarm_beam.swarm.history import span_s
 from swarm_beam.swarm.replay import Replay, for_replay
 from swarm_beam.swarm.run import Interval
-from swarm_beam.swarm.settings import Scenario, Settings
+from swarm_beam.swarm.settings import Scenario
 
 _POSES_ONLY = (".ulg", ".csv", ".tsv")
 _REPLAYED = (
@@ -47,19 +47,12 @@ def read_source(
         except InputError:  # It may still hold poses. If not, reading those says why.
             return _replay(path, scenario, most, progress)
         with about(path):
-            return [_with_antennas(item, scenario.settings) for item in intervals] if scenario else intervals, notes
+            return [with_antennas(item, scenario.settings) for item in intervals] if scenario else intervals, notes
     if path.suffix.lower() in _POSES_ONLY:
         return _replay(path, scenario, most, progress)
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"{path}: is not a plan, a run or a bag; make one from a scenario with `swarm-beam sim --out`")
     return read_intervals(path), []
-
-
-def _with_antennas(interval: Interval, settings: Settings) -> Interval:
-    if (plan := interval.report.plan) is None or settings.antennas is None:
-        return interval
-    antennas = settings.problem(plan.ids, plan.start_positions_m, plan.task).antennas
-    return replace(interval, report=replace(interval.report, plan=replace(plan, antennas=antennas)))
 
 
 def _replay(

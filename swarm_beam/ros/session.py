@@ -44,11 +44,13 @@ def simulate(
         _watch(spinner.node, topics.SCORE, recorder, lambda message: listen(messages.read_score(message)))
         for topic in (topics.TASK, topics.ACCEPTED_TASK, topics.WAYPOINTS, topics.WEIGHTS) if recorder else ():
             _watch(spinner.node, topic, recorder)
-        _watch(spinner.node, topics.SWARM_STATE, recorder)  # Last, since it starts the simulator's clock.
 
         def ended() -> list[str]:
             return [name for name, process in nodes.items() if process.poll() is not None]
 
+        # Subscribing to the poses starts the simulator's clock, so find the planner first and miss nothing of it.
+        spinner.until(lambda: spinner.node.count_publishers(topics.WEIGHTS.name) or ended(), _SILENCE_S)
+        _watch(spinner.node, topics.SWARM_STATE, recorder)
         while not done():
             spinner.until(lambda: heard or ended(), _SILENCE_S + interval_s)
             if spinner.interrupted:

@@ -87,8 +87,9 @@ class Airspace:
         fence = problem.fence
         self.low = np.full_like(self.start, -np.inf) if fence is None else fence.min_m - self.start
         self.high = np.full_like(self.start, np.inf) if fence is None else fence.max_m - self.start
-        self._entry = np.zeros_like(self.start).clip(self.low, self.high)
-        self.reach = np.where(lengths(self._entry) <= problem.reach_m, problem.reach_m, 0.0)
+        self.entry = np.zeros_like(self.start).clip(self.low, self.high)
+        """The shortest move that puts each drone inside the fence."""
+        self.reach = np.where(lengths(self.entry) <= problem.reach_m, problem.reach_m, 0.0)
         """Each drone's reach; zero for one that is too far outside the fence to get in."""
         self.pairs = self._find_pairs()
 
@@ -141,8 +142,11 @@ class Airspace:
             if not (bad := clearance < 0).any():
                 break
             push = (1e-3 * self.pairs.limits[bad] - 0.75 * clearance[bad])[:, None] * normals[bad]
-            moves = self._confine(moves + self.pairs.take(bad).spread(push, self.bodies)[: len(moves)])
-        outside, attempt = self._entry.any(axis=1), 0
+            pushed = self.pairs.take(bad)
+            crowd = np.bincount(np.append(pushed.first, pushed.second), minlength=self.bodies)
+            total = pushed.spread(push, self.bodies) / np.maximum(crowd / 1.5, 1)[:, None]  # A plain sum overshoots.
+            moves = self._confine(moves + total[: len(moves)])
+        outside, attempt = self.entry.any(axis=1), 0
         while (conflicts := self._conflicts(moves, _SLACK_M / 10) & moves.any(axis=1)).any():
             moves[conflicts] *= 0.7 if attempt < 6 else 0.0
             moves[conflicts & outside] = 0  # A shorter flight might end outside the fence.
@@ -155,11 +159,11 @@ class Airspace:
 
     def _confine(self, moves: Floats) -> Floats:
         """Bring each move inside the fence, then back within reach along a line that stays inside."""
-        onward = moves.clip(self.low, self.high) - self._entry
-        a, b = lengths(onward) ** 2 + _TINY, np.einsum("ij,ij->i", onward, self._entry)
-        room = np.maximum(self.reach**2 - lengths(self._entry) ** 2, 0)
+        onward = moves.clip(self.low, self.high) - self.entry
+        a, b = lengths(onward) ** 2 + _TINY, np.einsum("ij,ij->i", onward, self.entry)
+        room = np.maximum(self.reach**2 - lengths(self.entry) ** 2, 0)
         share = np.minimum((np.sqrt(b * b + a * room) - b) / a, 1)
-        return np.where(self.reach[:, None] > 0, self._entry + share[:, None] * onward, 0.0)
+        return np.where(self.reach[:, None] > 0, self.entry + share[:, None] * onward, 0.0)
 
     def _conflicts(self, moves: Floats, slack_m: float) -> Bools:
         pairs = self.pairs

@@ -11,6 +11,7 @@ from swarm_beam.array.kernel import Kernel
 from swarm_beam.array.metrics import decibels
 from swarm_beam.array.model import Array
 from swarm_beam.arrays import Complexes, Floats
+from swarm_beam.errors import InputError
 from swarm_beam.solvers import constraints
 from swarm_beam.solvers.airspace import Airspace
 from swarm_beam.solvers.effort import Solution
@@ -34,7 +35,7 @@ def assess(problem: Problem, solution: Solution) -> Plan:
 
     nulls = [metrics.highest(array, weights, place) for place in task.quiet_places]
     if max(nulls[: len(task.nulls)], default=0) > metrics.amplitude(constraints.NULL_DEPTH_DB):
-        raise ArithmeticError("the nulls could not be placed")
+        raise InputError("these antennas can hardly tell the main direction from the nulls; move or drop some")
     centres = [task.centre, *task.nulls, *(limit.region.centre for limit in task.null_regions)]
     steering = array.steering(np.array([centre.unit for centre in centres]))
     scatter = problem.error_rad * np.linalg.norm(steering[1:] * weights, axis=1) * math.sqrt(math.log(2))

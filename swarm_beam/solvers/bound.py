@@ -19,7 +19,7 @@ def lower_bound_db(array: Array, task: Task, weights: Complexes, side: Floats, m
     eigenvalue. For a look direction the best shares make it the optimum itself. They start on the
     peaks of the good `weights`, and each pass of Lawson's update moves them nearer.
     """
-    heights, depths = array.magnitude(weights, side), array.magnitude(weights, main)
+    heights, depths = (array.magnitude(weights, directions) + 1e-30 for directions in (side, main))
     top = np.argsort(-heights)[: 8 * len(weights) + 200]
     shares, best = (heights[top] / heights.max()) ** _SHARPNESS + 1e-4, 0.0
     main_shares = (depths.min() / depths) ** _SHARPNESS
@@ -32,9 +32,9 @@ def lower_bound_db(array: Array, task: Task, weights: Complexes, side: Floats, m
     for _ in range(passes):
         weighted = sidelobes * np.sqrt(shares / shares.sum())[:, None]
         power = linalg.blas.zherk(1.0, weighted.T).conj()
-        power.flat[:: len(power) + 1] += 1e-14 * power.trace().real
+        power.flat[:: len(power) + 1] += 1e-14 * power.trace().real + 1e-40
         solved = linalg.cho_solve(linalg.cho_factor(power, check_finite=False), main_lobe.conj().T)
         gains, mixes = linalg.eigh(main_lobe @ solved)
-        best = max(best, 1 / gains[-1])
+        best = max(best, 1 / (gains[-1] + 1e-300))
         shares = shares * np.abs(sidelobes @ (solved @ mixes[:, -1])) + 1e-300
     return decibels(best**0.5)

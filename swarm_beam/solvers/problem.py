@@ -123,6 +123,8 @@ class Problem:
             raise InputError("min_vertical_separation_m needs a min_separation_m above 0 and no larger")
         self._check_drones()
         self._check_aperture()
+        if self.antennas is not None and np.abs(self.antennas.gains(self.task.centre.unit[None])).max() < 1e-5:
+            raise InputError("no antenna radiates toward the beam in this polarisation; turn the antennas or the beam")
 
     def _check_drones(self) -> None:
         count = len(self.positions_m)

@@ -9,6 +9,7 @@ from swarm_beam.solvers.problem import MAX_DRONES
 from swarm_beam.swarm.settings import Settings
 
 LEVEL = (1.0, 0.0, 0.0, 0.0)
+_INVALID = "pose is marked invalid"
 _FARTHEST_M = 1e8
 
 
@@ -66,13 +67,16 @@ class Fleet:
                 self._note(fault, pose.id)
             else:
                 self.poses[pose.id] = pose
+            if fault == _INVALID and pose.id not in self.poses and len(self.poses) < MAX_DRONES:
+                # Nothing better is known of it, as after a restart, and it is still an obstacle.
+                self.poses[pose.id] = pose._replace(available=False, time_s=min(pose.time_s, now_s))
 
     def _fault(self, pose: Pose, now_s: float) -> str | None:
         known, settings = self.poses.get(pose.id), self._settings
         if not math.isfinite(sum(pose.attitude) + pose.sigma_m) or not math.hypot(*pose.position_m) < _FARTHEST_M:
             return "pose is not a finite number"
         if not pose.valid:
-            return "pose is marked invalid"
+            return _INVALID
         if pose.frame_id and pose.frame_id.lstrip("/") != settings.frame_id:
             return f"pose is in another frame than {settings.frame_id!r}"
         if pose.time_s > now_s + settings.pose_timeout_s:

@@ -132,7 +132,10 @@ class History:
         plans = [self.reports[row].plan if 0 <= row < len(self.reports) else None for row in (index - 1, index)]
         if plans[0] and abs(self.reports[index - 1].time_s - time_s) < STAMP_S:
             return plans[0].task
-        near = self.weights_at(time_s), self.weights_at(time_s, 1), *plans
+        later = self.weights_at(time_s, 1)
+        if later and plans[1] and later.time_s > self.reports[index].time_s:  # The first weights were not recorded.
+            later = None
+        near = self.weights_at(time_s), later, *plans
         served, given = [item.task for item in near if item], self.given_task(time_s)
         matching = [task for task in served if given and _serves(task, given)]
         return next(iter(matching or served), given)

@@ -13,6 +13,7 @@ import numpy as np
 
 from swarm_beam.array import kernel
 from swarm_beam.arrays import Floats
+from swarm_beam.errors import InputError
 from swarm_beam.solvers.airspace import Airspace
 from swarm_beam.solvers.assess import assess, safe_waypoints
 from swarm_beam.solvers.effort import Effort, Solution
@@ -28,13 +29,14 @@ from swarm_beam.swarm.tracker import Snapshot
 STARTING = "the first solve is under way"
 LATE = "the waypoints were not ready in time to depart"
 OVERRUN = "the solve overran its interval"
+_DESIGN_TOOLS = ("admpso", "pso-convex")
 _REFIT_ITERATIONS = 150
 _REFIT_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Report:
-    """What came of one interval. With no plan, no waypoints went out and the swarm holds."""
+    """What came of one interval. With no plan the swarm holds, unless a cause says otherwise."""
 
     time_s: float
     poses_time_s: float
@@ -65,12 +67,14 @@ class _Draft:
 
 
 class Planner:
-    """Makes the plans. No method raises, whatever the solver does.
+    """Makes the plans. Once it is built nothing raises, whatever the solver does.
 
     On an iteration budget, the same snapshots give the same plans.
     """
 
     def __init__(self, settings: Settings) -> None:
+        if (name := settings.method.name) in _DESIGN_TOOLS:
+            raise InputError(f"solver {name} is for `swarm-beam plan`, as the loop refits weights; use gradient")
         self.settings = settings
         self.solver = find_solver(settings.method.name)
         self._draft: _Draft | None = None
@@ -119,16 +123,18 @@ class Planner:
         problem, draft = snapshot.problem, self._draft
         if problem is None or draft is None:
             return Report.of(snapshot, *([self._lack] if problem else []))
+        failed = "no safe waypoints were found"
         try:
             start = continued(problem, draft.ids, draft.solution)
             waypoints = safe_waypoints(Airspace(problem), start)
             if not send(self._flight(snapshot.time_s, problem, waypoints)):
                 return Report.of(snapshot, LATE)
+            failed = "the waypoints went out, but no weights fit them"
             iterations = min(self.settings.solve_iterations or _REFIT_ITERATIONS, _REFIT_ITERATIONS)
             effort = self._effort(_REFIT_SHARE, iterations, start if draft.task == problem.task else None)
             plan = assess(problem, Solution(waypoints, refit(replace(problem, positions_m=waypoints), effort)))
         except Exception as error:  # The loop outlives any failure; the status names it.
-            return Report.of(snapshot, failure("the plan failed", error))
+            return Report.of(snapshot, failure(failed, error))
         self._draft = replace(draft, ids=plan.ids, task=plan.task, solution=Solution(plan.positions_m, plan.weights))
         seconds = draft.seconds + time.perf_counter() - self._began
         plan = replace(plan, solver=problem.method.name, iterations=draft.iterations, solve_time_s=seconds)

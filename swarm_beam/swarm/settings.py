@@ -14,6 +14,8 @@ from swarm_beam.errors import InputError
 from swarm_beam.solvers.problem import Fence, Method, Problem
 from swarm_beam.solvers.task import Task
 
+_MARGIN_SIGMAS = 3.0
+
 
 def number(default: float, description: str, low: float = 0, high: float = 1e9) -> Any:
     """A dataclass field for a number that is a scenario key and a node parameter."""
@@ -82,6 +84,10 @@ class Settings:
     def speeds(self, ids: Iterable[str]) -> Floats:
         """The top speed of each drone."""
         return np.array([self.speeds_mps.get(name, self.max_speed_mps) for name in ids], float)
+
+    def margin_m(self, sigma_m: float = 0.0) -> float:
+        """The room that a drone adds to the separation, given the standard deviation that it reports."""
+        return self.tracking_margin_m + _MARGIN_SIGMAS * max(sigma_m, self.position_sigma_m)
 
     def problem(
         self, ids: tuple[str, ...], positions_m: Floats, task: Task, attitudes: Floats | None = None, **more: Any

@@ -17,7 +17,6 @@ from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.settings import Settings
 
 REFUSED = "a task was refused, and the last good one stays"
-_MARGIN_SIGMAS = 3.0
 _LONGEST_DRIFT_S = 60.0  # After this a silent drone's margin stops growing, or it would fill the sky.
 
 
@@ -195,14 +194,11 @@ class Tracker:
             task,
             np.array([pose.attitude for pose in active]),
             reach_m=Pace(settings).reach_m(ids),
-            margins_m=[self._margin_m(pose) for pose in active],
+            margins_m=[settings.margin_m(pose.sigma_m) for pose in active],
             position_sigma_m=float(np.sqrt(np.mean(sigmas**2))),
             obstacles_m=[pose.position_m for pose in idle],
-            obstacle_margins_m=[self._margin_m(pose) + self._wander_m(pose) for pose in idle],
+            obstacle_margins_m=[settings.margin_m(pose.sigma_m) + self._wander_m(pose) for pose in idle],
         )
-
-    def _margin_m(self, pose: Pose) -> float:
-        return self.settings.tracking_margin_m + _MARGIN_SIGMAS * max(pose.sigma_m, self.settings.position_sigma_m)
 
     def _wander_m(self, pose: Pose) -> float:
         """How far from its last pose a drone may be: it may have flown on to its waypoint, and drifts."""

@@ -86,3 +86,8 @@ def test_ctrl_c_stops_the_nodes_and_keeps_the_run(scenario_file, tmp_path):
     assert len(children) == 2
     assert not any(Path("/proc", child).exists() for child in children)
     assert json.loads((tmp_path / "run.json").read_text())["intervals"]
+
+
+def test_the_loop_refuses_a_solver_whose_weights_it_would_undo(scenario_file, capsys):
+    assert main(["sim", str(scenario_file(solver="pso-convex"))]) == 2
+    assert "is for `swarm-beam plan`" in capsys.readouterr().err

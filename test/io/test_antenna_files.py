@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 from support import unit
 
 from swarm_beam import Antennas, InputError, load_pattern, load_scenario, solve
-from swarm_beam.io.plan_antennas import attach_antennas
+from swarm_beam.io.plan_antennas import with_antennas
 from swarm_beam.io.plans import plan_data, read_intervals, run_data, write_json
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.swarm.planner import Report
@@ -117,7 +117,8 @@ def test_plans_and_runs_reopen_with_their_antennas(scenario_file, in_place, tmp_
         again = read_intervals(tmp_path / "out.json")[-1].report.plan
         assert again.array.steering(TOWARD) == pytest.approx(plan.array.steering(TOWARD), abs=1e-5)
         assert again.cross_polar_db == plan.cross_polar_db
-    heard = attach_antennas(replace(plan, antennas=None, cross_polar_db=None), read_scenario(path).settings)
+    sent = Report(time_s=0, poses_time_s=0, plan=replace(plan, antennas=None, cross_polar_db=None))
+    heard = with_antennas(Interval(sent), read_scenario(path).settings).report.plan
     assert heard.cross_polar_db == pytest.approx(plan.cross_polar_db)
 
 

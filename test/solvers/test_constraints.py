@@ -84,3 +84,10 @@ def test_drones_that_start_outside_or_too_near_are_put_right():
     assert plan.positions_m[2, 2] <= 2
     assert plan.positions_m[4].tolist() == [1, -1, 9]
     assert "'4' is outside the fence" in plan.warnings[-1]
+
+
+def test_a_vast_reach_does_not_scatter_a_crowded_swarm():
+    problem = cloud(30, reach_m=1e4, min_separation_m=3)
+    plan = solve(problem, iterations=60)
+    assert_flyable(problem, plan.positions_m)
+    assert np.abs(plan.positions_m).max() < 20

@@ -138,3 +138,9 @@ def test_the_audit_catches_each_breach(end, breach):
     fence = replace(scenario.settings.fence, min_m=(-1, -1, 9.5 if breach == "fence" else 9))
     loop = FaultyLoop(replace(scenario, settings=replace(scenario.settings, fence=fence)), print)
     assert loop.audit(Pace(scenario.settings).flight(0, ("d0",), scenario.positions_m[:1], [end])) == [breach]
+
+
+def test_a_drone_known_only_by_invalid_poses_is_an_obstacle_where_they_put_it():
+    loop = Trial(Fault("invalid", 0, 9, ("d3",))).until(0.5).loop
+    snapshot = loop.tracker.snapshot(loop.now_s)
+    assert (snapshot.idle_ids, snapshot.problem.obstacles_m.tolist()) == (("d3",), [[9, 9, 9]])

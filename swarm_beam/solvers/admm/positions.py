@@ -36,7 +36,7 @@ class Positions:
         """Steps A to C, `rounds` times. The cost is divided by its present value, so `rho` has no unit."""
         if not self._airspace.reach.any():
             return
-        scale = fit.cost(self.safe_wl)[0]
+        scale = fit.cost(self.safe_wl)[0] + 1e-30
 
         def augmented(flat: Floats) -> tuple[float, Floats]:
             moves = flat.reshape(-1, 3)

@@ -62,10 +62,9 @@ def solve(problem: Problem, effort: Effort) -> Solution:
         positions.improve(fit, rounds=1)  # eq. 36
         weights, response = fit.solve(positions.safe_wl)  # eq. 35
         multipliers = fit.targets - response  # eqs. 37 and 38
-        levels = np.abs(response) / (np.abs(response[:split]).min() + 1e-300)
-        if (
-            cost := math.log(levels[split:].max()) + _RIPPLE_PRICE * math.log(max(levels[:split].max() / ceiling, 1))
-        ) < lowest:
+        levels = np.log(np.abs(response) + 1e-300)
+        excess_ripple = max(np.ptp(levels[:split]) - math.log(ceiling), 0)
+        if (cost := levels[split:].max() - levels[:split].min() + _RIPPLE_PRICE * excess_ripple) < lowest:
             best, lowest = Solution(positions.waypoints_m, weights), cost
         effort.count()
     return best

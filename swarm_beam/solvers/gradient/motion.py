@@ -10,6 +10,7 @@ from swarm_beam.solvers.airspace import Airspace, lengths
 _BUFFER_WL = 0.004  # The penalty starts this far before a limit, so that its optimum is inside.
 _STIFFNESS = 0.5  # Cost per square wavelength of intrusion, and per unit of sharpness.
 _SPREADING = 0.3  # Cost per wavelength by which a pair that started too close stays so.
+_USEFUL_REACH_WL = 4.0  # Or a quarter of the radius. Longer leaps only scatter the swarm and swell the grids.
 _ROUNDING_WL = 0.002  # The travel cost is quadratic under this distance.
 
 
@@ -23,7 +24,9 @@ class Motion:
     def __init__(self, airspace: Airspace) -> None:
         self.airspace = airspace
         self._wavelength = airspace.problem.wavelength_m
-        self.reach_wl = airspace.reach / self._wavelength
+        needed_m = lengths(airspace.entry) + airspace.problem.min_separation_m
+        useful_wl = max(_USEFUL_REACH_WL, airspace.problem.array.radius_wl / 4) + needed_m / self._wavelength
+        self.reach_wl = np.minimum(airspace.reach / self._wavelength, useful_wl)
         self._curvature = 1 / np.maximum(self.reach_wl, 1e-12)
         self._near = airspace.pairs
         self._anchor = np.full_like(airspace.start, np.inf)
