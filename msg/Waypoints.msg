@@ -1,4 +1,5 @@
 # One interval's flights. They replace all earlier ones, and a drone that is not listed holds.
+# The planner sends each message three times, in case of loss.
 #
 # Each drone flies straight from its start to its waypoint: it speeds up evenly for ramp_s, cruises,
 # and slows down for ramp_s. The separation holds only if all keep this pace.

@@ -17,6 +17,8 @@ from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planner import Planner, Report, failure
 from swarm_beam.swarm.tracker import Snapshot, Tracker
 
+_REPEATS, _REPEAT_SHARE = 2, 0.05  # Waypoints go out again, this share of an interval apart, in case of loss.
+
 
 class PlannerNode(Node):
     """Poses and tasks in; waypoints, weights and a status out.
@@ -38,6 +40,7 @@ class PlannerNode(Node):
 
         self._waypoints, self._weights = topics.WAYPOINTS.publisher(self), topics.WEIGHTS.publisher(self)
         self._status, self._accepted = topics.STATUS.publisher(self), topics.ACCEPTED_TASK.publisher(self)
+        self._repeats: list[Any] = []
         self._markers, self._diagnostics = Markers(self, self._tracker), Diagnostics(self, self._tracker)
         # One subscription for publishers that latch and one for the rest, so a mismatch is no cause to warn.
         for qos in (topics.LATCHED, topics.RELIABLE):
@@ -48,6 +51,7 @@ class PlannerNode(Node):
         parameters.warn_of_unknown(self)
         self.create_timer(settings.interval_s, self._begin_interval)
         self.create_timer(1 / settings.weights_rate_hz, self._begin_weights)
+        self.create_timer(_REPEAT_SHARE * settings.interval_s, self._repeat_waypoints)
 
     def close(self) -> None:
         """Let the threads finish with the publishers."""
@@ -82,8 +86,13 @@ class PlannerNode(Node):
         if self._closing or not snapshot.time_s <= topics.now_s(self) <= flight.depart_s:
             return False
         self._waypoints.publish(message)
+        self._repeats = [message] * _REPEATS
         self._tracker.sent(flight)
         return True
+
+    def _repeat_waypoints(self) -> None:
+        if self._repeats:
+            self._waypoints.publish(self._repeats.pop())
 
     def _tell(self, report: Report) -> None:
         if self._closing:

@@ -52,8 +52,8 @@ class Px4BridgeNode(Node):
         self._ready, self._lead_s = False, math.inf
 
         self._poses, self._scores = topics.SWARM_STATE.publisher(self), topics.SCORE.publisher(self)
-        topics.WAYPOINTS.subscribe(self, self._on_waypoints)
-        topics.WEIGHTS.subscribe(self, lambda message: setattr(self, "_weights", message))
+        topics.follow_waypoints(self, self._on_waypoints)
+        topics.WEIGHTS.subscribe(self, lambda message: setattr(self, "_weights", message), topics.BEST_EFFORT)
         topics.keep_task(self)
         waiting = ReentrantCallbackGroup()  # All else goes on while a service waits for its answer.
         for name in ORDERS:

@@ -35,8 +35,8 @@ class SimNode(Node):
 
         self._poses, self._scores = topics.SWARM_STATE.publisher(self), topics.SCORE.publisher(self)
         self._ticks, self._tasks = topics.CLOCK.publisher(self), topics.TASK.publisher(self)
-        topics.WAYPOINTS.subscribe(self, self._on_waypoints)
-        topics.WEIGHTS.subscribe(self, lambda message: setattr(self, "_weights", message))
+        topics.follow_waypoints(self, self._on_waypoints)
+        topics.WEIGHTS.subscribe(self, lambda message: setattr(self, "_weights", message), topics.BEST_EFFORT)
         topics.keep_task(self)
         self.create_timer(STEP_S / rate, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
 

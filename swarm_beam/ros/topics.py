@@ -72,3 +72,19 @@ CLOCK = Topic("/clock", "rosgraph_msgs/Clock")
 def keep_task(node: Node) -> None:
     """Have `node` hold the planner's task, so that a restarted planner finds it again."""
     ACCEPTED_TASK.subscribe(node, KEPT_TASK.publisher(node).publish)
+
+
+def follow_waypoints(node: Node, callback: Callable[[Any], object]) -> None:
+    """Subscribe as a fleet should: best effort, and once to each message, which the planner repeats.
+
+    A reliable subscriber that loses one packet waits seconds for it, and all behind it go stale.
+    """
+    last = None
+
+    def take(message: Any) -> None:
+        nonlocal last
+        if message != last:
+            last = message
+            callback(message)
+
+    WAYPOINTS.subscribe(node, take, BEST_EFFORT)

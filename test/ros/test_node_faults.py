@@ -25,7 +25,7 @@ class Fleet:
             topics.SWARM_STATE.publisher(graph.node),
             topics.CLOCK._replace(name="clock").publisher(graph.node),
         )
-        topics.WAYPOINTS.subscribe(graph.node, lambda message: self.fly(messages.read_waypoints(message)))
+        topics.follow_waypoints(graph.node, lambda message: self.fly(messages.read_waypoints(message)))
 
         def tick():
             self.time_s += 0.02

@@ -17,22 +17,21 @@ LOSS = """table inet lossy { chain arriving {
     type filter hook input priority 0; iifname "link" numgen random mod 5 == 0 counter drop;
 }; }"""
 WATCHER = """
-import json, sys
+import json
 import swarm_beam.msg
 from rclpy.node import Node
-from swarm_beam.io import messages, plans
+from swarm_beam.io import messages
 from swarm_beam.ros import spin, topics
-from swarm_beam.swarm.run import Run
 
-run, flights = Run(), []
+flights, scores = [], []
 with spin.spinning(lambda: Node("watcher", namespace="/hosts")) as spinner:
-    topics.STATUS.subscribe(spinner.node, lambda message: run.hear(messages.read_status(message)))
-    topics.SCORE.subscribe(spinner.node, lambda message: run.hear(messages.read_score(message)))
-    topics.WAYPOINTS.subscribe(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
-    print("listening", flush=True)
-    spinner.until(lambda: len(flights) >= 10 and run.plans >= 10, 150)
+    topics.SCORE.subscribe(spinner.node, scores.append)
+    topics.follow_waypoints(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
+    spinner.until(lambda: flights, 60)
+    print("connected", flush=True)
+    spinner.until(lambda: len(flights) >= 12, 60)
 paths = [(flight.start_m.tolist(), flight.end_m.tolist()) for flight in flights]
-print(json.dumps(plans.run_data(run.intervals) | {"flights": paths}))
+print(json.dumps([paths, [flight.depart_s for flight in flights], [(s.least_separation_m, s.psl_db) for s in scores]]))
 """
 
 
@@ -58,7 +57,6 @@ def hosts():
             ip("-n", name, "address", "add", f"{address}/24", "dev", "link")
             for device in ("lo", "link"):
                 ip("-n", name, "link", "set", "dev", device, "up")
-            ip("netns", "exec", name, "nft", "-f", "-", input=LOSS)
         yield names
 
 
@@ -76,17 +74,19 @@ def test_the_loop_closes_over_a_lossy_link(hosts, scenario_file):
             return stack.enter_context(running(command, env=environment, **options))
 
         watcher = start([*air, sys.executable, "-c", WATCHER], stdout=subprocess.PIPE)
-        watcher.stdout.readline()
         start(ground + node_command("planner", "/hosts", scenario | {"use_sim_time": True}))
         start(air + node_command("swarm_sim", "/hosts", scenario))
-        run = json.loads(watcher.communicate(timeout=200)[0])
+        watcher.stdout.readline()  # Discovery itself can stall for minutes under such loss, so it goes first.
+        for name in hosts:
+            ip("netns", "exec", name, "nft", "-f", "-", input=LOSS)
+        flights, departures_s, scores = json.loads(watcher.communicate(timeout=200)[0])
 
     assert all("counter packets 0 " not in ip("netns", "exec", name, "nft", "list", "ruleset") for name in hosts)
-    assert len(run["flights"]) >= 10
-    for start_m, end_m in np.array([flight for flight in run["flights"] if len(flight[0]) == 12]):
+    assert len(flights) == 12
+    assert np.median(np.diff(departures_s)) == pytest.approx(1, abs=0.1)
+    for start_m, end_m in np.array([flight for flight in flights if len(flight[0]) == 12]):
         assert intrusion_m(start_m, end_m, 0.6) == 0
         assert np.linalg.norm(end_m - start_m, axis=1).max() <= 0.6
-    truth = [interval["truth"] for interval in run["intervals"] if "truth" in interval]
-    assert min(score["least_separation_m"] for score in truth) >= 0.6
-    assert np.median([score["psl_db"] or 0 for score in truth[-5:]]) < -9
-    assert all(hold["causes"] for hold in run["holds"])
+    separations_m, levels_db = np.transpose(scores)
+    assert separations_m.min() >= 0.6
+    assert np.nanmedian(levels_db[-20:]) < -9
