@@ -20,7 +20,8 @@ _ROUND = 30  # Iterations between two surveys of the true peaks.
 _SURVEYED_FROM = 16.0  # A softer cost does not see single peaks.
 _PASS = 500  # Iterations from a start to a rough optimum.
 _ROUGH, _SHARP = 100.0, 1000.0
-_RESTART_SHARE = 0.15  # The share of the drones, weakest first, that a restart puts elsewhere.
+_RESTART_SHARE = 0.06  # The share of the drones, weakest first, that a restart puts elsewhere.
+_HOP_WL = 1.0  # How far. Longer hops undo too much for a descent to win back.
 _JITTER_WL = 0.01  # Frees a flat or straight formation, which sits on a saddle.
 
 
@@ -58,9 +59,8 @@ class Search:
         while self._remaining() > _PASS and self.effort.spent < 0.85:
             phase_centre = self.effort.random.normal(0, array.centred_wl.std(axis=0) / 2)
             weights = first_weights(array, problem.task, phase_centre)
-            self._sharpen(
-                self.objective.pack(weights, np.zeros((len(weights), 3))), 8.0, _ROUGH, _PASS // 2, until=0.95
-            )
+            state = self.objective.pack(weights, np.zeros_like(problem.positions_m))
+            self._sharpen(state, 8.0, _ROUGH, _PASS // 2, until=0.95)
         self._sharpen(self.best.state, _ROUGH, _SHARP, 3 * _PASS, until=1.0)
 
     def fit_all(self) -> None:
@@ -90,15 +90,17 @@ class Search:
         return self.objective.pack(weights, (positions - problem.positions_m) / problem.wavelength_m)
 
     def _restart(self, motion: Motion) -> Floats:
-        """The best state, with the drones that add least to it put at random within their reach."""
+        """The best state, with the drones that add least to it put at random nearby."""
         random, state = self.effort.random, self.best.state
         moves = self.objective.moves_wl(state)
         _, weights = self.objective.beam(state, moves)
         usefulness = np.where(motion.reach_wl > 0, np.abs(weights) * random.uniform(0.3, 1, len(weights)), np.inf)
         chosen = np.argsort(usefulness)[: math.ceil(_RESTART_SHARE * np.count_nonzero(motion.reach_wl))]
         bearings = random.normal(size=(len(chosen), 3))
-        distances = motion.reach_wl[chosen] * random.random(len(chosen)) ** (1 / 3)
-        moves[chosen] = bearings * (distances / lengths(bearings))[:, None]
+        reach = motion.reach_wl[chosen]
+        hops = np.minimum(2 * reach, _HOP_WL) * random.random(len(chosen)) ** (1 / 3)
+        wishes = moves[chosen] + bearings * (hops / lengths(bearings))[:, None]
+        moves[chosen] = wishes * np.minimum(0.98 * reach / lengths(wishes), 1)[:, None]
         weights[chosen] *= 0.1
         return self.objective.pack(weights, moves)
 
