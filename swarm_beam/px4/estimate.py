@@ -99,5 +99,5 @@ class Estimate:
             position_m = self._swarm_origin.enu_of(self._origin.at_ned(ned_m))
             variances = [message.pose_covariance[index] for index in (0, 6, 11)]
             sigma_m = math.sqrt(max((value for value in variances if 0 < value < math.inf), default=0))
-            self.pose = Pose(self._name, now_s, tuple(position_m.tolist()), frames.attitude_enu(message.q), sigma_m)
+            self.pose = Pose(self._name, now_s, tuple(position_m.tolist()), frames.flu_in_enu(*message.q), sigma_m)
             self.heading_rad = quat2euler(message.q)[2]

@@ -1,18 +1,16 @@
 """From each vehicle's own north-east-down frame to the swarm's east-north-up one, and back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
-from transforms3d.quaternions import qmult
 
 from swarm_beam import checks
 from swarm_beam.arrays import Floats
 
 _SPHERE_M = 6_371_000.0  # PX4's Earth.
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84.
-_NED_TO_ENU = (0.0, math.sqrt(0.5), math.sqrt(0.5), 0.0)
-_FLU_TO_FRD = (0.0, 1.0, 0.0, 0.0)
 
 
 def swap(vector: Floats) -> Floats:
@@ -20,9 +18,20 @@ def swap(vector: Floats) -> Floats:
     return np.array([vector[1], vector[0], -vector[2]])
 
 
-def attitude_enu(frd_to_ned: Floats) -> tuple[float, ...]:
-    """PX4's attitude quaternion as that of a forward-left-up body in east-north-up, w first."""
-    return tuple(map(float, qmult(qmult(_NED_TO_ENU, frd_to_ned), _FLU_TO_FRD)))
+def flu_in_enu(w: Any, x: Any, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
+    """The attitude of a forward-left-up body in ENU, from that of a forward-right-down body in NED."""
+    half = math.sqrt(0.5)
+    return half * (w + z), half * (x + y), half * (x - y), half * (w - z)
+
+
+def unprojected(positions_m: Floats, anchors: Floats) -> Floats:
+    """Latitudes, longitudes and altitudes (K, 3), by undoing PX4's azimuthal equidistant projection."""
+    east, north = positions_m[:, :2].T / _SPHERE_M
+    start, arc = np.radians(anchors[:, 0]), np.hypot(east, north)
+    shrink = np.sinc(arc / np.pi)
+    latitude = np.arcsin(np.clip(np.cos(arc) * np.sin(start) + north * shrink * np.cos(start), -1, 1))
+    turn = np.arctan2(east * shrink, np.cos(start) * np.cos(arc) - north * shrink * np.sin(start))
+    return np.column_stack([np.degrees(latitude), anchors[:, 1] + np.degrees(turn), anchors[:, 2] + positions_m[:, 2]])
 
 
 @dataclass(frozen=True)
@@ -54,11 +63,10 @@ class Place:
 
     def at_ned(self, ned_m: Floats) -> "Place":
         """The inverse of `ned_of`."""
-        angle = math.hypot(ned_m[0], ned_m[1]) / _SPHERE_M
-        scale = float(np.sinc(angle / math.pi)) / _SPHERE_M
-        x, y, z = np.array([scale * ned_m[0], scale * ned_m[1], math.cos(angle)]) @ self._axes()
-        latitude, longitude = math.atan2(z, math.hypot(x, y)), math.atan2(y, x)
-        return Place(math.degrees(latitude), math.degrees(longitude), self.altitude_m - float(ned_m[2]))
+        latitude, longitude, altitude = unprojected(swap(ned_m)[None].astype(float), np.array([astuple(self)]))[
+            0
+        ].tolist()
+        return Place(latitude, (longitude + 180) % 360 - 180, altitude)
 
     def enu_of(self, place: "Place") -> Floats:
         """Where `place` is in the frame of a swarm that has this origin."""

@@ -8,7 +8,7 @@ from px4.scripted import OFFBOARD
 from pymavlink.dialects.v20 import common
 from transforms3d.quaternions import rotate_vector
 
-from swarm_beam.px4.frames import Place, attitude_enu
+from swarm_beam.px4.frames import Place, flu_in_enu
 
 C30, S30, HALF = math.sqrt(0.75), 0.5, math.sqrt(0.5)
 C15, S15 = math.cos(math.radians(15)), math.sin(math.radians(15))
@@ -42,7 +42,7 @@ def test_a_position_about_a_distant_origin_comes_out_in_true_metres_and_goes_bac
     ],
 )
 def test_attitudes_point_the_body_the_right_way(px4_attitude, nose, left_wing):
-    attitude = attitude_enu(np.array(px4_attitude))
+    attitude = flu_in_enu(*px4_attitude)
     assert rotate_vector((1, 0, 0), attitude) == pytest.approx(nose, abs=1e-9)
     assert rotate_vector((0, 1, 0), attitude) == pytest.approx(left_wing, abs=1e-9)
 

@@ -103,7 +103,12 @@ def test_every_part_of_a_task_survives_the_wire(topics):
 
 def test_the_launch_file_starts_both_nodes_in_a_namespace(graph, scenario_file):
     pytest.importorskip("launch_ros", reason="launch_ros is not installed")
+    from ament_index_python import get_packages_with_prefixes
+
     from swarm_beam.ros.processes import running
+
+    if "swarm_beam" not in get_packages_with_prefixes():
+        pytest.skip("swarm_beam is not in a sourced colcon install")
 
     reports = graph.reports()
     arguments = [f"scenario:={scenario_file()}", f"namespace:={graph.namespace}", "clock_topic:=clock"]

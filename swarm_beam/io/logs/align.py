@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 from swarm_beam import checks
 from swarm_beam.errors import InputError
 from swarm_beam.io import geodesy
-from swarm_beam.io.logs import px4_topics
 from swarm_beam.io.logs.choose import EARTH, Candidate
 from swarm_beam.io.logs.sources import UTC_FROM_S, Choices, Reading, Space
 from swarm_beam.io.logs.storage import Note
+from swarm_beam.px4.frames import unprojected
 from swarm_beam.swarm.fleet import naming
 
 _SAME_START_M = 0.1  # Two drones that start this near to each other each measure from an origin of their own.
@@ -125,7 +125,5 @@ def _flatten(candidates: Sequence[Candidate], origin: tuple[float, ...] | None, 
         note("NavSatFix altitudes are over the ellipsoid, and others may be over the sea; --offset corrects that")
     for source in sources:
         track = source.track
-        places = (
-            track.positions_m if source.anchors is None else px4_topics.unprojected(track.positions_m, source.anchors)
-        )
+        places = track.positions_m if source.anchors is None else unprojected(track.positions_m, source.anchors)
         source.track = replace(track, positions_m=geodesy.to_enu(places, origin))

@@ -14,19 +14,13 @@ import numpy as np
 from swarm_beam.arrays import Floats
 from swarm_beam.io.geodesy import is_geodetic
 from swarm_beam.io.logs.sources import INVALID, SOUND
+from swarm_beam.px4.frames import flu_in_enu
 
 LOCAL_POSITION, ODOMETRY = "VehicleLocalPosition", "VehicleOdometry"
-_SPHERE_M = 6_371_000.0  # PX4 projects from a sphere of this radius.
 _NO_ANCHOR = (math.nan,) * 3
 # By the size of a local position: where xy_global, ref_lat and eph start. Up to heading, all versions agree.
 _OFFSETS = {180: (110, 120, 148), 184: (110, 120, 148), 200: (124, 136, 164), 216: (124, 136, 176)}
 _ODOMETRY_BYTES = 116  # Before release 1.14 it was much longer.
-
-
-def flu_in_enu(w: Any, x: Any, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
-    """The attitude of a forward-left-up body in ENU, from that of a forward-right-down body in NED."""
-    half = math.sqrt(0.5)
-    return half * (w + z), half * (x + y), half * (x - y), half * (w - z)
 
 
 def local_position(message: Any) -> tuple[float, ...]:
@@ -62,16 +56,6 @@ def filled_anchors(anchors: Floats) -> Floats | None:
     if not len(known := np.flatnonzero(is_geodetic(anchors))):
         return None
     return anchors[known[np.minimum(known.searchsorted(np.arange(len(anchors))), len(known) - 1)]]
-
-
-def unprojected(positions_m: Floats, anchors: Floats) -> Floats:
-    """Latitudes, longitudes and altitudes (K, 3), by undoing PX4's azimuthal equidistant projection."""
-    east, north = positions_m[:, :2].T / _SPHERE_M
-    start, arc = np.radians(anchors[:, 0]), np.hypot(east, north)
-    shrink = np.sinc(arc / np.pi)
-    latitude = np.arcsin(np.clip(np.cos(arc) * np.sin(start) + north * shrink * np.cos(start), -1, 1))
-    turn = np.arctan2(east * shrink, np.cos(start) * np.cos(arc) - north * shrink * np.sin(start))
-    return np.column_stack([np.degrees(latitude), anchors[:, 1] + np.degrees(turn), anchors[:, 2] + positions_m[:, 2]])
 
 
 def _unpack(data: bytes, offset: int, layout: str, names: str) -> dict[str, Any]:

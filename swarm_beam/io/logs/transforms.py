@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from swarm_beam.arrays import Bools, Floats
 from swarm_beam.io.logs import names
-from swarm_beam.io.logs.px4_topics import flu_in_enu
 from swarm_beam.io.logs.sources import Source
+from swarm_beam.px4.frames import flu_in_enu
 from swarm_beam.swarm.history import Track
 
 _STALE_S = 1.0  # A moving parent is known this long around a sample, or for two of its periods.

@@ -13,6 +13,7 @@ import numpy as np
 from swarm_beam.errors import InputError, require
 from swarm_beam.io.logs import px4_topics
 from swarm_beam.io.logs.sources import SOUND, UTC_FROM_S, Choices, Reading, Source, Space, usable_attitudes
+from swarm_beam.px4.frames import flu_in_enu
 from swarm_beam.swarm.history import Track
 
 MAGIC = b"ULog\x01\x12\x35"
@@ -64,7 +65,7 @@ def _estimates(columns: dict[str, Any], attitudes: dict[str, Any] | None) -> Sou
     turns = values[:, 4:8]
     if attitudes is not None:
         nearest = attitudes["timestamp"].searchsorted(columns["timestamp"]).clip(max=len(attitudes["timestamp"]) - 1)
-        turns = np.column_stack(px4_topics.flu_in_enu(*(attitudes[f"q[{i}]"][nearest].astype(float) for i in range(4))))
+        turns = np.column_stack(flu_in_enu(*(attitudes[f"q[{i}]"][nearest].astype(float) for i in range(4))))
     sigmas_m = np.nan_to_num(values[:, 8], posinf=0)
     track = Track(values[:, 0], values[:, 1:4], usable_attitudes(turns), sigmas_m, np.full(len(rows), True))
     anchors = px4_topics.filled_anchors(values[:, 10:])
