@@ -15,6 +15,7 @@ Level = Callable[[Floats], Floats]
 """Maps unit vectors (M, 3) to positive heights (M,)."""
 
 _HIDDEN_SHARE = 0.15  # How far a peak can stand above its nearest sample, at half an array's step.
+_RINGS = 9
 _COMPASS = np.array([(math.cos(turn), math.sin(turn)) for turn in np.arange(5) * 2 * math.pi / 5])
 _QUADRATIC = np.linalg.inv([(x, y, x * x / 2, x * y, y * y / 2) for x, y in _COMPASS])
 
@@ -85,9 +86,15 @@ def _onto_sphere(vectors: Floats) -> Floats:
 @lru_cache(maxsize=24)
 def grid(zone: Zone, step_deg: float) -> Grid:
     """The grid of a zone. Building one costs more than scanning it, so recent ones are kept."""
-    directions = zone.sample(step_deg, step_deg / (8 if zone.has_area else 32))  # Nothing climbs along a cut.
+    parts = [zone.sample(step_deg, step_deg / (8 if zone.has_area else 32))]  # Nothing climbs along a cut.
+    # Beside a steep main lobe the first sidelobes are narrow, so close rings go round each hole.
+    for ring in range(1, 1 + _RINGS * zone.has_area):
+        around = [hole.widened(ring * step_deg / 3).edge(step_deg) for hole in zone.outside]
+        parts += [directions[zone.contains(directions)] for directions in around]
+    patches = np.concatenate([_cells(part, 2 * step_deg) * len(parts) + n for n, part in enumerate(parts)])
+    directions = np.concatenate(parts)
     directions.flags.writeable = False
-    return Grid(zone, step_deg, directions, _cells(directions, 2 * step_deg))
+    return Grid(zone, step_deg, directions, patches)
 
 
 @lru_cache(maxsize=24)
