@@ -1,7 +1,7 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
-from scipy.signal import argrelmin
-from scipy.signal.windows import chebwin
 from support import line, over, response
 
 from swarm_beam import Box, Direction
@@ -31,15 +31,9 @@ def test_an_even_line_has_the_textbook_beam():
     assert along == 360
 
 
-@pytest.mark.filterwarnings("ignore:This window is not suitable")
-@pytest.mark.parametrize("turn_deg", [0, 1, 2, 3, 4])
-def test_the_narrow_first_sidelobe_of_a_steep_beam_is_found(turn_deg):
-    """At -70 dB the first sidelobe of a Dolph-Chebyshev line is a fraction as wide as the others."""
-    positions = np.outer(0.5 * np.arange(17), [0, 1, 0])
-    weights = chebwin(17, 70) * np.exp(1j * np.pi * np.arange(17) * np.sin(np.radians(turn_deg)))
-    az = np.arange(10, 40, 0.01)
-    cut = np.abs(response(positions, weights, 1, az, 0))
-    first, second = az[argrelmin(cut)[0][:2]]
-    zone = Zone((Box((-5, second), (-3, 3)),), (Box((-first - 0.1, first - 0.1), (-20, 20)),))
-    finest = np.abs(response(positions, weights, 1, *over(Box((first - 0.1, second), (-3, 3)), 0.02))).max()
-    assert metrics.highest(Array(positions), weights, zone) == pytest.approx(finest, rel=5e-3)
+def test_the_narrow_first_sidelobe_of_a_steep_beam_is_found():
+    table = np.loadtxt(Path(__file__).with_name("steep_beam.txt"))
+    positions, weights = table[:, :3], table[:, 3:] @ [1, 1j]
+    zone = Zone((Box((-90, 90), (-90, 90)),), (Box((-20, 20), (-20, 20)),))
+    finest = np.abs(response(positions, weights, 1, *over(Box((-3, 3), (20, 25)), 0.05))).max()
+    assert metrics.highest(Array(positions), weights, zone) == pytest.approx(finest, rel=2e-3)
