@@ -6,10 +6,10 @@ cost and its gradient with every direction active. The kernel's two forms are ti
 
 import importlib
 import multiprocessing
-import resource
 import timeit
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -29,7 +29,8 @@ def _measure(count: int) -> list[float]:
     search.objective.focus(problem.array, sharpness=1)
     evaluation_s = min(timeit.repeat(lambda: search.objective(search.best.state), number=1, repeat=50))
     directions = len(search.objective.directions)
-    memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    status = Path("/proc/self/status").read_text()  # `getrusage` would count the parent's peak too.
+    memory_mb = int(status.partition("VmHWM:")[2].split()[0]) / 1024
     return [
         count,
         plan.psl_db,
