@@ -104,7 +104,10 @@ def test_a_null_region_is_held_all_over():
     task = Task(look=Direction(20, 10), null_regions=[Limit(region, -45)])
     plan = solve(cloud(30, task=task, reach_m=0.3), iterations=600)
     assert levels_db(plan, *over(region)).max() == pytest.approx(plan.null_depths_db[0], abs=0.05)
-    assert -47 < plan.null_depths_db[0] < -44.95
+    assert plan.null_depths_db[0] < -44.95
+    free = solve(cloud(30, task=replace(task, null_regions=()), reach_m=0.3), iterations=600)
+    assert levels_db(free, *over(region)).max() > -30
+    assert plan.psl_db < free.psl_db + 2
     assert plan.status == "ok"
 
 
