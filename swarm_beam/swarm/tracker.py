@@ -52,7 +52,8 @@ class Tracker:
         The waypoints last sent. They tell where a drone may have gone since its last pose.
     roster
         Where drones are expected to start. Once one of them is heard, each that is not is an
-        obstacle there.
+        obstacle there. If the heard ones have left their places, as after a restart, it could be
+        anywhere, and nobody moves.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Tracker:
     ) -> None:
         self.settings, self.task, self.fleet = settings, task, Fleet(settings)
         self.flight: Flight | None = None
-        self.roster = roster or {}
+        self.roster, self._roster_holds = roster or {}, True
         self._sized: tuple[Task, int, Task] | None = None
         self._targets: dict[str, tuple[float, ...]] = {}
         self._events: dict[str, str] = {}
@@ -69,7 +70,11 @@ class Tracker:
     def observe(self, poses: Sequence[Pose], now_s: float) -> None:
         """Take in the poses of one message."""
         self._advance(now_s)
+        newcomers = {pose.id for pose in poses if pose.id in self.roster} - self.fleet.poses.keys()
         self.fleet.observe(poses, now_s)
+        for pose in filter(None, map(self.fleet.poses.get, newcomers)):
+            allowed_m = 2 * self.settings.margin_m(pose.sigma_m) + 1e-3
+            self._roster_holds &= math.dist(pose.position_m, self.roster[pose.id]) <= allowed_m
 
     def offer(self, task: Task) -> None:
         """Adopt a task, or raise `InputError` and keep the last good one."""
@@ -104,6 +109,9 @@ class Tracker:
         else:
             try:
                 problem = self._problem(active, idle, self._workable_task(self.task, active, causes))
+                if lost := self._unlocated(idle):
+                    problem = replace(problem, reach_m=0.0)
+                    causes.append(naming("nobody moves until these are located", lost))
             except InputError as error:
                 causes.append(str(error))
         return Snapshot(
@@ -170,6 +178,11 @@ class Tracker:
         out = set().union(*reasons.values())
         causes = [naming(f"out of the array, {reason}", ids) for reason, ids in reasons.items() if ids]
         return [pose for pose in poses if pose.id not in out], [pose for pose in poses if pose.id in out], causes
+
+    def _unlocated(self, idle: list[Pose]) -> list[str]:
+        """The drones that have never given a valid pose, unless the roster tells where they are."""
+        unheard = [] if self._roster_holds else [pose.id for pose in idle if pose.id not in self.fleet.poses]
+        return unheard + [pose.id for pose in idle if not pose.valid]
 
     def _workable_task(self, task: Task, active: list[Pose], causes: list[str]) -> Task:
         """The task with as many nulls as the drones allow, and a main-lobe region that stays put.

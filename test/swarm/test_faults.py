@@ -144,3 +144,10 @@ def test_a_drone_known_only_by_invalid_poses_is_an_obstacle_where_they_put_it():
     loop = Trial(Fault("invalid", 0, 9, ("d3",))).until(0.5).loop
     snapshot = loop.tracker.snapshot(loop.now_s)
     assert (snapshot.idle_ids, snapshot.problem.obstacles_m.tolist()) == (("d3",), [[9, 9, 9]])
+
+
+@pytest.mark.parametrize("kind", ["silent", "invalid"])
+def test_nobody_moves_when_a_restarted_planner_cannot_locate_a_drone(kind):
+    trial = Trial(Fault(kind, 3.2, 6.5, ("d3",)), Fault("restart", 3.5, 3.6)).until(6.4)
+    assert [np.array_equal(flight.start_m, flight.end_m) for flight in trial.seen(Flight, 3.5)] == [True, True]
+    trial.assert_recovers("nobody moves until these are located: 'd3'", 6.5)
