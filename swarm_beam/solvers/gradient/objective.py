@@ -25,6 +25,7 @@ _ERROR_SIGMAS = 2.0  # Each sidelobe carries this many deviations of the pattern
 _LEAST_ERROR_RAD = 1e-4  # Keeps the weights within what single precision can resolve.
 _BOUND_STIFFNESS = 4.0
 _BOUND_MARGIN = 0.02 * NEPERS_PER_DB
+_QUIET_LENIENCY, _QUIET_STRICT_FROM, _QUIET_STIFF_FROM = 5.0, 40.0, 300.0  # The last two are sharpnesses.
 _EXCESS_PRICE = 20.0  # A dB over a bound is as bad as this many dB of sidelobe.
 _NEGLIGIBLE = 1e-4  # A direction with less than this share of the top one's pull is left out.
 
@@ -178,9 +179,12 @@ class Objective:
                 value = math.log(size * self._best_gain)
             else:
                 value, shares[self.rows[name]] = soft_maximum(levels[self.rows[name]], self.sharpness)
-            excess = value + dip - bound + _BOUND_MARGIN
-            pull = self._pulls[name] = max(self._multipliers[name] + _BOUND_STIFFNESS * excess, 0.0)
-            cost += pull**2 / (2 * _BOUND_STIFFNESS)
+            excess, stiffness = value + dip - bound + _BOUND_MARGIN, _BOUND_STIFFNESS
+            if name == "quiet":  # A deep level is steep on a log scale, and held firmly too soon it ruins the beam.
+                excess -= _QUIET_LENIENCY * max(1 / self.sharpness - 1 / _QUIET_STRICT_FROM, 0)
+                stiffness *= min(self.sharpness / _QUIET_STIFF_FROM, 1)
+            pull = self._pulls[name] = max(self._multipliers[name] + stiffness * excess, 0.0)
+            cost += pull**2 / (2 * stiffness)
             if name == "gain":
                 by_size += pull / size
             else:
