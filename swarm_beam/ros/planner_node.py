@@ -47,7 +47,7 @@ class PlannerNode(Node):
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
             topics.TASK.subscribe(self, self._on_task, qos, event_callbacks=quiet)
         topics.KEPT_TASK.subscribe(self, self._on_kept_task)
-        subscribe_to_poses(self, ids, lambda poses: self._tracker.observe(poses, topics.now_s(self)))
+        subscribe_to_poses(self, ids, self._tracker)
         parameters.warn_of_unknown(self)
         self.create_timer(settings.interval_s, self._begin_interval)
         self.create_timer(1 / settings.weights_rate_hz, self._begin_weights)

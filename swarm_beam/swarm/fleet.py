@@ -11,6 +11,7 @@ from swarm_beam.swarm.settings import Settings
 LEVEL = (1.0, 0.0, 0.0, 0.0)
 _INVALID = "pose is marked invalid"
 _FARTHEST_M = 1e8
+_LOSSY_SHARE = 0.1  # Any radio link loses a message now and then.
 
 
 class Pose(NamedTuple):
@@ -54,9 +55,15 @@ class Fleet:
         self.poses: dict[str, Pose] = {}
         self._settings = settings
         self._faults: defaultdict[str, set[str]] = defaultdict(set)
+        self._messages_heard = self._messages_lost = 0
+
+    def miss(self, count: int) -> None:
+        """Count messages that were sent and never came."""
+        self._messages_lost += count
 
     def observe(self, poses: Sequence[Pose], now_s: float) -> None:
         """Take in the poses of one message."""
+        self._messages_heard += 1
         uses = Counter(pose.id for pose in poses)
         for pose in poses:
             if not pose.time_s:
@@ -100,5 +107,8 @@ class Fleet:
 
     def take_faults(self) -> list[str]:
         """What was wrong with the poses since the last call."""
-        faults, self._faults = self._faults, defaultdict(set)
-        return [naming(fault, ids) for fault, ids in faults.items()]
+        faults = [naming(fault, ids) for fault, ids in self._faults.items()]
+        if self._messages_lost > _LOSSY_SHARE * (self._messages_heard + self._messages_lost):
+            faults.append(f"the link is losing over {_LOSSY_SHARE:.0%} of the pose messages")
+        self._faults, self._messages_heard, self._messages_lost = defaultdict(set), 0, 0
+        return faults

@@ -7,6 +7,7 @@ import secrets
 import shutil
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -23,15 +24,15 @@ from rclpy.node import Node
 from swarm_beam.io import messages
 from swarm_beam.ros import spin, topics
 
-flights, scores = [], []
+flights, scores, causes = [], [], set()
 with spin.spinning(lambda: Node("watcher", namespace="/hosts")) as spinner:
     topics.SCORE.subscribe(spinner.node, scores.append)
+    topics.STATUS.subscribe(spinner.node, lambda message: causes.update(messages.read_status(message).causes))
     topics.follow_waypoints(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
-    spinner.until(lambda: flights, 60)
-    print("connected", flush=True)
-    spinner.until(lambda: len(flights) >= 12, 60)
+    spinner.until(lambda: len(flights) >= 12 and any("losing" in cause for cause in causes), 90)
 paths = [(flight.start_m.tolist(), flight.end_m.tolist()) for flight in flights]
-print(json.dumps([paths, [flight.depart_s for flight in flights], [(s.least_separation_m, s.psl_db) for s in scores]]))
+truth = [(score.least_separation_m, score.psl_db) for score in scores]
+print(json.dumps([paths, [flight.depart_s for flight in flights], truth, list(causes)]))
 """
 
 
@@ -39,9 +40,17 @@ def ip(*arguments, **options):
     return subprocess.run(["ip", *arguments], check=True, capture_output=True, text=True, **options).stdout
 
 
+def await_link(host):
+    """The kernel can take a second to call a link running, and a node that starts sooner never uses it."""
+    deadline = time.monotonic() + 20
+    while "state UP" not in ip("-n", host, "link", "show", "dev", "link"):
+        assert time.monotonic() < deadline, "the link did not come up"
+        time.sleep(0.05)
+
+
 @pytest.fixture
 def hosts():
-    """The names of two network namespaces that reach each other and nothing else."""
+    """The names of two network namespaces that reach each other, with loss, and nothing else."""
     if not (shutil.which("ip") and shutil.which("nft") and os.geteuid() == 0):
         pytest.skip("needs root, iproute2 and nftables to make its own hosts")
     names = [f"swarm-beam-{secrets.token_hex(3)}" for _ in ADDRESSES]
@@ -57,6 +66,9 @@ def hosts():
             ip("-n", name, "address", "add", f"{address}/24", "dev", "link")
             for device in ("lo", "link"):
                 ip("-n", name, "link", "set", "dev", device, "up")
+            ip("netns", "exec", name, "nft", "-f", "-", input=LOSS)
+        for name in names:
+            await_link(name)
         yield names
 
 
@@ -76,13 +88,11 @@ def test_the_loop_closes_over_a_lossy_link(hosts, scenario_file):
         watcher = start([*air, sys.executable, "-c", WATCHER], stdout=subprocess.PIPE)
         start(ground + node_command("planner", "/hosts", scenario | {"use_sim_time": True}))
         start(air + node_command("swarm_sim", "/hosts", scenario))
-        watcher.stdout.readline()  # Discovery itself can stall for minutes under such loss, so it goes first.
-        for name in hosts:
-            ip("netns", "exec", name, "nft", "-f", "-", input=LOSS)
-        flights, departures_s, scores = json.loads(watcher.communicate(timeout=200)[0])
+        flights, departures_s, scores, causes = json.loads(watcher.communicate(timeout=200)[0])
 
     assert all("counter packets 0 " not in ip("netns", "exec", name, "nft", "list", "ruleset") for name in hosts)
-    assert len(flights) == 12
+    assert len(flights) >= 12
+    assert "the link is losing over 10% of the pose messages" in causes
     assert np.median(np.diff(departures_s)) == pytest.approx(1, abs=0.1)
     for start_m, end_m in np.array([flight for flight in flights if len(flight[0]) == 12]):
         assert intrusion_m(start_m, end_m, 0.6) == 0
