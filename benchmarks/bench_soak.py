@@ -17,7 +17,7 @@ from benchmarks.table import Table, progress, verdict
 from swarm_beam.solvers.threads import one_blas_thread
 from swarm_beam.swarm.planner import Report
 from swarm_beam.swarm.run import Event
-from swarm_beam.swarm.simulator import Score
+from swarm_beam.swarm.score import Score
 
 _INTERVALS, _INTERVAL_S = 10_000, 0.5
 

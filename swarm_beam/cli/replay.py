@@ -8,12 +8,12 @@ from swarm_beam import checks
 from swarm_beam.cli.terminal import remark
 from swarm_beam.cli.tracks import add_log_arguments, open_logs
 from swarm_beam.errors import InputError
-from swarm_beam.io.logs.replayed import replay_data
-from swarm_beam.io.plans import write_json
+from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.solvers.threads import one_blas_thread
 from swarm_beam.swarm.history import span_s
-from swarm_beam.swarm.replay import Replay, Replayed, for_replay
+from swarm_beam.swarm.replay import Replay, for_replay
+from swarm_beam.swarm.run import Interval
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,29 +33,29 @@ def run(options: argparse.Namespace) -> None:
     if options.out and options.out.resolve() == options.scenario.resolve():
         raise InputError(f"{options.out}: is the scenario; give --out another name")
     log = open_logs(options)
-    settings = for_replay(scenario.settings, log.tracks, options.iterations)
-    if settings.pose_timeout_s != scenario.settings.pose_timeout_s:
+    given, scenario = scenario.settings, for_replay(scenario, log.tracks, options.iterations)
+    if (settings := scenario.settings).pose_timeout_s != given.pose_timeout_s:
         remark(f"the poses are further apart than pose_timeout_s, so it is raised to {settings.pose_timeout_s:.3g} s")
     whose = "the recorded tasks" if log.history and not options.scenario_task else "the scenario's task"
     remark(f"replaying with {whose}, at {settings.solve_iterations} iterations a solve")
     (start_s, end_s), began = span_s(log.tracks), time.perf_counter()
-    intervals: list[Replayed] = []
+    intervals: list[Interval] = []
     try:
         with one_blas_thread():
-            for interval in Replay(log.tracks, log.history, settings, scenario.task, own_task=options.scenario_task):
+            for interval in Replay(log.tracks, log.history, scenario, own_task=options.scenario_task):
                 intervals.append(interval)
                 print(_line(interval, start_s), flush=True)
     finally:
         if options.out and intervals:
-            write_json(options.out, replay_data(intervals))
+            write_json(options.out, run_data(intervals))
     plans = sum(interval.report.plan is not None for interval in intervals)
     took_s = time.perf_counter() - began
     remark(f"{plans} plans in {len(intervals)} intervals; {end_s - start_s:.1f} s of log took {took_s:.1f} s")
 
 
-def _line(interval: Replayed, start_s: float) -> str:
+def _line(interval: Interval, start_s: float) -> str:
     report = interval.report
-    beams = {"recorded": interval.recorded, "best": interval.best, "planned": report.plan}
+    beams = {**interval.beams, "planned": report.plan}
     levels = [f"{name} PSL {beam.psl_db:5.1f} dB" for name, beam in beams.items() if beam]
     return "  ".join(
         [f"t={report.time_s - start_s:6.1f} s", f"{report.state:<8}", *levels, "; ".join(report.causes)]

@@ -24,7 +24,7 @@ from swarm_beam.swarm.beamformer import LiveWeights
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planner import Report
-from swarm_beam.swarm.simulator import Score
+from swarm_beam.swarm.score import Score
 
 _PLAN_FIGURES = [name for name in FIGURES if name != "wavelength_m"]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from swarm_beam import checks
 from swarm_beam.array.table import Table
+from swarm_beam.arrays import Complexes
 from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field
 from swarm_beam.io.files import about, read_text, write_text
@@ -18,7 +19,7 @@ from swarm_beam.io.tasks import read_task, task_data
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.planner import Report
 from swarm_beam.swarm.run import Interval
-from swarm_beam.swarm.simulator import Score
+from swarm_beam.swarm.score import FlownBeam, Score
 
 VERSION = 1
 MAX_BYTES = 512 << 20
@@ -26,6 +27,7 @@ FIGURES = ("wavelength_m", "psl_db", "gain_loss_db", "ripple_db", "predicted_psl
 OPTIONAL_FIGURES = ("mask_margin_db", "lower_bound_db")
 FIGURE_LISTS = ("beamwidths_deg", "null_depths_db", "predicted_null_depths_db")
 _CROSS_POLAR = ("cross_polar_db", "cross_polar_sidelobe_db")
+_REPLAY_BEAMS = ("recorded", "best")
 
 
 def plan_data(plan: Plan) -> dict[str, Any]:
@@ -50,8 +52,12 @@ def _plan_data(plan: Plan, tables: list[Table]) -> dict[str, Any]:
         "positions_m": plan.positions_m.tolist(),
         "antenna_offsets_m": None if plan.antenna_offsets_m is None else plan.antenna_offsets_m.tolist(),
         "antennas": None if plan.antennas is None else antennas_data(plan.antennas, tables),
-        "weights": np.column_stack([plan.weights.real, plan.weights.imag]).tolist(),
+        "weights": _weights_data(plan.weights),
     }
+
+
+def _weights_data(weights: Complexes) -> list[list[float]]:
+    return np.column_stack([weights.real, weights.imag]).tolist()
 
 
 def _interval_data(interval: Interval, tables: list[Table]) -> dict[str, Any]:
@@ -59,6 +65,8 @@ def _interval_data(interval: Interval, tables: list[Table]) -> dict[str, Any]:
     data = {name: getattr(report, name) for name in ("time_s", "poses_time_s", "state", "causes", "idle_ids")}
     if score is not None:
         data["truth"] = {name: None if math.isnan(value) else value for name, value in asdict(score).items()}
+    for name, beam in interval.beams.items():
+        data[f"{name}_beam"] = beam and vars(beam) | {"weights": _weights_data(beam.weights)}
     return data if report.plan is None else data | _plan_data(report.plan, tables)
 
 
@@ -110,7 +118,19 @@ def _interval(field: Field, tables: list[Table]) -> Interval:
     )
     truth = {item.name: field["truth"][item.name] for item in fields(Score)}
     score = Score(**{name: value.number() if value else math.nan for name, value in truth.items()})
-    return Interval(report, score if field["truth"] else None)
+    beams = {name: _flown_beam(field[f"{name}_beam"]) for name in _REPLAY_BEAMS}
+    return Interval(report, score if field["truth"] else None, beams if any(beams.values()) else {})
+
+
+def _flown_beam(field: Field) -> FlownBeam | None:
+    if not field:
+        return None
+    depths_db = tuple(item.number() for item in field["null_depths_db"].items())
+    return FlownBeam(_texts(field["ids"]), _weights(field["weights"]), field["psl_db"].number(), depths_db)
+
+
+def _weights(field: Field) -> Complexes:
+    return np.reshape([item.numbers(2) for item in field.items()], (-1, 2)) @ [1, 1j]
 
 
 def read_plan(field: Field) -> Plan:
@@ -119,8 +139,7 @@ def read_plan(field: Field) -> Plan:
 
 
 def _plan(field: Field, tables: list[Table]) -> Plan:
-    ids = _texts(field["ids"])
-    weights = np.reshape([item.numbers(2) for item in field["weights"].items()], (-1, 2)) @ [1, 1j]
+    ids, weights = _texts(field["ids"]), _weights(field["weights"])
     names = ["start_positions_m", "positions_m"] + ["antenna_offsets_m"] * bool(field["antenna_offsets_m"])
     values: dict[str, Any] = {name: checks.points(field[name].name, field[name].value) for name in names}
     if field["antennas"]:

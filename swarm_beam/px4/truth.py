@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -12,15 +11,15 @@ from swarm_beam.px4.bridge import Bridge
 from swarm_beam.px4.frames import Place
 from swarm_beam.px4.vehicle import LINK_TIMEOUT_S
 from swarm_beam.swarm.beamformer import LiveWeights
+from swarm_beam.swarm.score import Score
 from swarm_beam.swarm.settings import Scenario
-from swarm_beam.swarm.simulator import Score, Simulator
 
 
 class Truth:
     """Watches the true positions, while every vehicle tells them. The antennas count as level."""
 
     def __init__(self, scenario: Scenario, bridge: Bridge, origin: Place) -> None:
-        self._bridge, self._origin, self._scorer = bridge, origin, Simulator(scenario)
+        self._bridge, self._origin, self._scenario = bridge, origin, scenario
         self._positions_m: Floats | None = None
         self._least_m = self._error_m = math.nan
 
@@ -40,14 +39,9 @@ class Truth:
                     self._error_m = np.fmax(self._error_m, math.dist(grip.place_m, true_m[name]))
 
     def take_score(self, time_s: float) -> Callable[[LiveWeights | None], Score] | None:
-        """Close the period since the last score. What it returns scores weights, on any one thread."""
+        """Close the period since the last score. What it returns scores weights, on any thread."""
         if (positions_m := self._positions_m) is None:
             return None
-        least_m, error_m, self._least_m, self._error_m = float(self._least_m), float(self._error_m), math.nan, math.nan
-
-        def score(live: LiveWeights | None) -> Score:
-            self._scorer.positions_m = positions_m
-            beam = self._scorer.score(live)
-            return replace(beam, time_s=time_s, least_separation_m=least_m, tracking_error_m=error_m)
-
-        return score
+        flying = Score(time_s=time_s, least_separation_m=float(self._least_m), tracking_error_m=float(self._error_m))
+        self._least_m = self._error_m = math.nan
+        return lambda live: flying.with_beam(live, self._scenario, positions_m)

@@ -167,7 +167,7 @@ class Report {
     const row = this.rows[index], { first } = this.run;
     const tile = (name, ...values) => element("div", element("dt", name), ...values.map((v) => element("dd", v)));
     const beside = (figure) =>
-      ["Predicted", "True"]
+      Object.keys(BESIDE)
         .filter((kind) => figure.key + kind in row)
         .map((kind) => `${kind.toLowerCase()} ${quantity(row[figure.key + kind], figure)}`)
         .join(", ");

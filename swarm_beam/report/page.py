@@ -165,6 +165,10 @@ def _row(interval: Interval) -> dict[str, Any]:
     if score is not None:
         figures |= {"pslTrue": score.psl_db, "nullsTrue": score.worst_null_db}
         figures["separationTrue"] = score.least_separation_m
+    for kind, beam in interval.beams.items():
+        if beam is not None:
+            figures[f"psl{kind.title()}"] = beam.psl_db
+            figures[f"nulls{kind.title()}"] = max(beam.null_depths_db, default=None)
     return row | {
         name: round(value, 4) for name, value in figures.items() if value is not None and math.isfinite(value)
     }

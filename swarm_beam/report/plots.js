@@ -4,6 +4,8 @@
 const BLUE = "#1c5d99", ORANGE = "#e8590c", GREEN = "#0ca678", RED = "#c92a2a", GREY = "#98a1ab", RULE = "#e6e9ed";
 const MAGMA = ["#000004", "#1c1044", "#4f127b", "#812581", "#b5367a", "#e55064", "#fb8761", "#fec287", "#fcfdbf"];
 const DEEPEST_DB = -100; // An exact null is rounding noise, far below this.
+/** What a figure may be given as beside its planned value: the suffix of its key, and its colour. */
+const BESIDE = { Predicted: GREY, True: ORANGE, Recorded: ORANGE, Best: GREEN };
 
 /** Plotly reads a few HTML tags in its labels, links among them, so a user's text is escaped. */
 function label(text) {
@@ -147,8 +149,9 @@ function cutPlot(cut, run, psl) {
 
 /** One figure over the run. `times` has an entry for each row. */
 function trendPlot(figure, rows, times) {
-  const kinds = [["planned", "", BLUE], ["predicted", "Predicted", GREY], ["true", "True", ORANGE]];
-  const data = kinds.flatMap(([name, suffix, color]) => {
+  const kinds = Object.entries({ "": BLUE, ...BESIDE });
+  const all = kinds.flatMap(([suffix, color]) => {
+    const name = suffix.toLowerCase() || "planned";
     const y = rows.map((row) => (figure.key + suffix in row ? Math.max(row[figure.key + suffix], DEEPEST_DB) : null));
     if (y.every((value) => value === null)) return [];
     const alone = (value, k) => value !== null && (y[k - 1] ?? null) === null && (y[k + 1] ?? null) === null;
@@ -158,8 +161,8 @@ function trendPlot(figure, rows, times) {
       hovertemplate: `%{y:.${figure.decimals}f} ${figure.unit}`,
     };
   });
-  const exact = data[0]?.y.every((value) => value === null || value === DEEPEST_DB);
-  if (exact && data.length > 1) data.shift(); // A flat line at the bottom would only squash the others.
+  const inexact = all.filter(({ y }) => y.some((value) => value !== null && value > DEEPEST_DB));
+  const data = inexact.length ? inexact : all; // A flat line at the bottom would only squash the others.
   const yaxis = axis(figure.unit, figure.unit === "dB" ? {} : { rangemode: "tozero" });
   const more = { xaxis: axis(times.title), yaxis, hovermode: "x unified", showlegend: figure.key !== "solveTime" };
   if (!data.length) {

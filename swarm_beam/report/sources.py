@@ -67,9 +67,9 @@ def _replay(
     if scenario is None:
         raise InputError(f"{path}: has poses but no planner's output; give --scenario, to replay the planner on them")
     (start_s, end_s), intervals = span_s(log.tracks), []
-    replay = Replay(log.tracks, log.history, for_replay(scenario.settings, log.tracks), scenario.task)
+    replay = Replay(log.tracks, log.history, for_replay(scenario, log.tracks))
     with one_blas_thread():
         for replayed in islice(replay, most):
-            intervals.append(Interval(replayed.report))
+            intervals.append(replayed)
             progress((replayed.report.time_s - start_s) / (end_s - start_s or 1))
     return intervals, [_REPLAYED, *log.notes]

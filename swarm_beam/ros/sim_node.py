@@ -11,7 +11,7 @@ from swarm_beam.array import kernel
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.ros import parameters, topics
-from swarm_beam.swarm.loop import SCORE_RATE_HZ
+from swarm_beam.swarm.score import SCORE_RATE_HZ
 from swarm_beam.swarm.simulator import STEP_S, Simulator
 
 

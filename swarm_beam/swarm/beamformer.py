@@ -29,6 +29,11 @@ class LiveWeights:
     wavelength_m: float
     task: Task
 
+    def of(self, ids: tuple[str, ...]) -> Complexes:
+        """The weights of these drones, and zero for any that has none."""
+        by_id = dict(zip(self.ids, self.weights, strict=True))
+        return np.array([by_id.get(name, 0j) for name in ids])
+
 
 class Beamformer:
     """Follows the moving array with a few iterations from its last weights, or from a new plan's.

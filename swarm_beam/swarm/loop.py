@@ -10,11 +10,10 @@ from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planner import Planner, Report
 from swarm_beam.swarm.run import Event
+from swarm_beam.swarm.score import SCORE_RATE_HZ
 from swarm_beam.swarm.settings import Scenario
 from swarm_beam.swarm.simulator import Simulator
 from swarm_beam.swarm.tracker import Tracker
-
-SCORE_RATE_HZ = 5.0
 
 
 class Loop:

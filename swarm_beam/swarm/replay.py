@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from swarm_beam.array import metrics
-from swarm_beam.arrays import Complexes
 from swarm_beam.errors import InputError
 from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.gradient.refit import refit
 from swarm_beam.solvers.problem import Problem
-from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.history import STAMP_S, History, Track, newest_poses, next_sample_s, span_s
 from swarm_beam.swarm.planner import LATE, OVERRUN, STARTING, Planner, Report
-from swarm_beam.swarm.settings import Settings
+from swarm_beam.swarm.run import Interval
+from swarm_beam.swarm.score import FlownBeam
+from swarm_beam.swarm.settings import Scenario
 from swarm_beam.swarm.tracker import Snapshot, Tracker
 
 _ITERATIONS_PER_S, _LEAST_ITERATIONS, _MOST_ITERATIONS = 300, 30, 3000
@@ -24,51 +23,15 @@ _BEST_ITERATIONS = 150
 _TIMEOUT_PERIODS = 2.5
 
 
-@dataclass(frozen=True, eq=False)
-class Beam:
-    """Weights on the positions flown, and their levels relative to the main lobe."""
-
-    ids: tuple[str, ...]
-    weights: Complexes
-    psl_db: float
-    null_depths_db: tuple[float, ...]
-
-    @classmethod
-    def of(cls, problem: Problem, weights: Complexes) -> "Beam":
-        """Measure weights for a problem's drones where they are."""
-        array, task = problem.array, problem.task
-        floor = metrics.lowest(array, weights, task.main) + 1e-20
-        places = task.sized_for(array).sidelobes.zone, *task.quiet_places
-        psl_db, *nulls_db = (metrics.decibels(metrics.highest(array, weights, place) / floor) for place in places)
-        return cls(problem.ids, weights, psl_db, tuple(nulls_db))
-
-
-@dataclass(frozen=True, eq=False)
-class Replayed:
-    """One interval, with the three beams of the moment at which it began. Each may be lacking.
-
-    Attributes
-    ----------
-    report
-        What the planner would have sent.
-    recorded, best
-        The beam of the weights that the radios had, and the best that weights alone could give.
-    """
-
-    report: Report
-    recorded: Beam | None
-    best: Beam | None
-
-
-def for_replay(settings: Settings, tracks: Mapping[str, Track], iterations: int | None = None) -> Settings:
-    """The settings on an iteration budget, and with a pose timeout that the log's rate can meet."""
+def for_replay(scenario: Scenario, tracks: Mapping[str, Track], iterations: int | None = None) -> Scenario:
+    """The scenario on an iteration budget, and with a pose timeout that the log's rate can meet."""
+    settings = scenario.settings
     usual = min(max(round(_ITERATIONS_PER_S * settings.interval_s), _LEAST_ITERATIONS), _MOST_ITERATIONS)
     periods_s = [np.median(np.diff(track.times_s)) for track in tracks.values() if len(track) > 1]
     period_s = float(np.median(periods_s)) if periods_s else 0.0
     timeout_s = _TIMEOUT_PERIODS * period_s if period_s > settings.pose_timeout_s else settings.pose_timeout_s
-    return replace(
-        settings, solve_iterations=iterations or settings.solve_iterations or usual, pose_timeout_s=timeout_s
-    )
+    iterations = iterations or settings.solve_iterations or usual
+    return replace(scenario, settings=replace(settings, solve_iterations=iterations, pose_timeout_s=timeout_s))
 
 
 class Replay:
@@ -79,27 +42,30 @@ class Replay:
 
     Parameters
     ----------
-    task
-        For the times at which the log has none, or for all if `own_task`.
+    scenario
+        Its task serves at the times for which the log has none, or at all times if `own_task`.
     """
 
     def __init__(
-        self, tracks: Mapping[str, Track], history: History, settings: Settings, task: Task, *, own_task: bool = False
+        self, tracks: Mapping[str, Track], history: History, scenario: Scenario, *, own_task: bool = False
     ) -> None:
-        self._tracks, self._history, self._settings = tracks, history, settings
-        self._task, self._own_task = task, own_task
-        self._tracker, self._planner = Tracker(settings, task), Planner(settings)
+        self._tracks, self._history, self._settings = tracks, history, scenario.settings
+        self._task, self._own_task = scenario.task, own_task
+        idle = {name for report in history.reports for name in report.idle_ids}
+        known = tracks.keys() | idle if idle else ()  # A recorded planner kept room for drones that it had not heard.
+        roster = {name: place for name, place in scenario.roster.items() if name in known}
+        self._tracker, self._planner = Tracker(self._settings, self._task, roster), Planner(self._settings)
         self._now_s = self._heard_s = -math.inf
         self._has_prepared = False
 
-    def __iter__(self) -> Iterator[Replayed]:
+    def __iter__(self) -> Iterator[Interval]:
         for time_s, record in self._beginnings():
             self._observe(time_s, record.poses_time_s if record else time_s)
             self._tracker.task = (None if self._own_task else self._history.task_at(time_s)) or self._task
             snapshot = self._tracker.begin_interval(time_s)
             report = self._plan(snapshot, record)
             recorded = self._recorded_beam(snapshot)
-            yield Replayed(report, recorded, _best_beam(snapshot.problem, recorded))
+            yield Interval(report, beams={"recorded": recorded, "best": _best_beam(snapshot.problem, recorded)})
 
     def _beginnings(self) -> Iterator[tuple[float, Report | None]]:
         """When each interval begins. A long silence of all drones is passed over after one hold."""
@@ -144,30 +110,27 @@ class Replay:
             return Pace(self._settings).flight(time_s, plan.ids, plan.start_positions_m, plan.positions_m)
         return flight
 
-    def _recorded_beam(self, snapshot: Snapshot) -> Beam | None:
+    def _recorded_beam(self, snapshot: Snapshot) -> FlownBeam | None:
         """The newest weights, at the wavelength and for the task that they were made for."""
         problem, live = snapshot.problem, self._history.weights_at(snapshot.poses_time_s)
-        if problem is None or live is None:
-            return None
-        by_id = dict(zip(live.ids, live.weights, strict=True))
-        if not (weights := np.array([by_id.get(name, 0j) for name in problem.ids])).any():
+        if problem is None or live is None or not (weights := live.of(problem.ids)).any():
             return None
         try:
-            return Beam.of(replace(problem, task=live.task, wavelength_m=live.wavelength_m), weights)
+            return FlownBeam.of(replace(problem, task=live.task, wavelength_m=live.wavelength_m), weights, live.task)
         except InputError:  # Too few of its drones are left for its task.
             return None
 
 
-def _best_beam(problem: Problem | None, recorded: Beam | None) -> Beam | None:
+def _best_beam(problem: Problem | None, recorded: FlownBeam | None) -> FlownBeam | None:
+    """The better of two fits: one from scratch, and one from the recorded weights."""
     if problem is None:
         return None
-    start = Solution(problem.positions_m, recorded.weights) if recorded else None
+    starts = [None, Solution(problem.positions_m, recorded.weights)] if recorded else [None]
     beams = []
-    for effort in [Effort(iterations=_BEST_ITERATIONS)] + [Effort(iterations=_BEST_ITERATIONS, start=start)] * bool(
-        start
-    ):
+    for start in starts:
         try:
-            beams.append(Beam.of(problem, refit(problem, effort)))
+            weights = refit(problem, Effort(iterations=_BEST_ITERATIONS, start=start))
         except (InputError, ArithmeticError):  # Where the drones are, a null is the main lobe's mirror image.
             continue
+        beams.append(FlownBeam.of(problem, weights, problem.task))
     return min(beams, key=lambda beam: beam.psl_db, default=None)

@@ -1,7 +1,7 @@
 """The record of a run, gathered from what the planner and the simulator put out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ from swarm_beam.swarm.beamformer import LiveWeights
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planner import Report
-from swarm_beam.swarm.simulator import Score
+from swarm_beam.swarm.score import FlownBeam, Score
 
 Event: TypeAlias = list[Pose] | Task | Flight | LiveWeights | Report | Score
 """Anything that would go over a topic."""
@@ -20,10 +20,20 @@ Event: TypeAlias = list[Pose] | Task | Flight | LiveWeights | Report | Score
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """A planner's report, with the truth at the end of its flight where that is known."""
+    """A planner's report, and what else is known of its interval.
+
+    Attributes
+    ----------
+    score
+        From a simulation: the truth at the end of the flight.
+    beams
+        From a replay, for the moment at which the interval began: ``"recorded"``, of the weights that
+        the radios had, and ``"best"``, the best that weights alone could give. Either may be None.
+    """
 
     report: Report
     score: Score | None = None
+    beams: Mapping[str, FlownBeam | None] = field(default_factory=dict)
 
 
 @dataclass

@@ -1,38 +1,24 @@
 """A kinematic swarm: point masses that follow waypoints in gusts, and measure themselves with noise."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 from transforms3d.euler import euler2quat
 
-from swarm_beam.array import metrics
 from swarm_beam.arrays import Floats
 from swarm_beam.solvers.airspace import lengths
 from swarm_beam.swarm.beamformer import LiveWeights
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.score import Score
 from swarm_beam.swarm.settings import Scenario
 
 STEP_S = 0.02
 _GRAVITY_MPS2 = 9.80665
 _GUST_S = 2.0  # Correlation time of the wind.
 _CORRECTION_PER_S = 6.0  # Speed toward the path, for each metre off it.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Score:
-    """The live weights on the true positions, and how the flying has gone since the last score.
-
-    A figure that does not apply is NaN.
-    """
-
-    time_s: float
-    psl_db: float
-    worst_null_db: float
-    least_separation_m: float
-    tracking_error_m: float
 
 
 def _limited(vectors: Floats, limits: Floats | float) -> Floats:
@@ -122,22 +108,7 @@ class Simulator:
 
     def score(self, live: LiveWeights | None) -> Score:
         """Score the weights that the radios hold now."""
-        psl_db = worst_null_db = math.nan
-        by_id = dict(zip(live.ids, live.weights, strict=True)) if live else {}
-        weights = np.array([by_id.get(name, 0j) for name in self.ids])
-        if live is not None and weights.any():
-            task = live.task
-            plain = replace(task, nulls=())
-            array = self.scenario.settings.problem(self.ids, self.positions_m, plain, self.attitudes).array
-            floor = metrics.lowest(array, weights, task.main) + 1e-20
-            psl_db = metrics.decibels(metrics.highest(array, weights, task.sized_for(array).sidelobes.zone) / floor)
-            if places := task.quiet_places:
-                worst_null_db = metrics.decibels(max(metrics.highest(array, weights, at) for at in places) / floor)
-        least_m, error_m, self._least_m, self._worst_error_m = self._least_m, self._worst_error_m, math.inf, 0.0
-        return Score(
-            time_s=self.time_s,
-            psl_db=psl_db,
-            worst_null_db=worst_null_db,
-            least_separation_m=float(least_m) if math.isfinite(least_m) else math.nan,
-            tracking_error_m=float(error_m),
-        )
+        least_m = float(self._least_m) if math.isfinite(self._least_m) else math.nan
+        flying = Score(time_s=self.time_s, least_separation_m=least_m, tracking_error_m=float(self._worst_error_m))
+        self._least_m, self._worst_error_m = math.inf, 0.0
+        return flying.with_beam(live, self.scenario, self.positions_m, self.attitudes)

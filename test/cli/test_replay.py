@@ -14,7 +14,7 @@ from swarm_beam import Box, InputError
 from swarm_beam.cli.main import main
 from swarm_beam.io.logs.recorded import read_run
 from swarm_beam.io.logs.recorder import Recorder
-from swarm_beam.io.plans import read_intervals
+from swarm_beam.io.plans import read_intervals, run_data
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.swarm.loop import Loop
 from swarm_beam.swarm.planner import OVERRUN, Planner, Report
@@ -85,6 +85,22 @@ def test_a_troubled_run_replays_to_the_same_plans_and_holds(scenario_file, tmp_p
     assert essentials(read_intervals(tmp_path / "replayed.json")) == essentials(run.intervals)
 
 
+def test_a_run_that_a_drone_joined_late_replays_to_the_same_plans(scenario_file, tmp_path):
+    class Latecomer(Loop):
+        def sense(self):
+            return super().sense()[self.now_s < 3.5 :]
+
+    scenario, run = read_scenario(path := scenario_file(**FEW)), Run()
+    with Recorder(tmp_path / "run.mcap", scenario.settings) as recorder:
+        loop = Latecomer(scenario, lambda event: (recorder.hear(event), run.hear(event)))
+        while len(run.intervals) < 5:
+            loop.step()
+    replay(tmp_path, tmp_path / "run.mcap", path)
+    replayed = read_intervals(tmp_path / "replayed.json")
+    assert [interval.report.idle_ids for interval in replayed] == [("0",)] * 3 + [()] * 2
+    assert essentials(replayed) == essentials(run.intervals)
+
+
 def test_the_three_beams_are_what_their_weights_give(scenario_file, tmp_path):
     within = {"within": {"az_deg": [60, 180], "el_deg": [0, 40]}}
     path = scenario_file(solve_iterations=40, task={"look": {"az_deg": -30, "el_deg": 10}, "sidelobes": within})
@@ -96,6 +112,8 @@ def test_the_three_beams_are_what_their_weights_give(scenario_file, tmp_path):
         side, main_lobe = (abs(response(at, weights, 2, *to)) for to in (over(Box((60, 180), (0, 40))), (-30, 10)))
         assert beam["psl_db"] == pytest.approx(20 * np.log10(side.max() / main_lobe), abs=0.2)
     assert plan["best_beam"]["psl_db"] <= plan["recorded_beam"]["psl_db"] + 0.3
+    reopened = run_data(read_intervals(tmp_path / "replayed.json"))["intervals"][-1]
+    assert json.loads(json.dumps(reopened)) == plan
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

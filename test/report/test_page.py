@@ -12,7 +12,7 @@ from swarm_beam.io.plans import plan_data, run_data, write_json
 from swarm_beam.report import page
 from swarm_beam.swarm.planner import Report
 from swarm_beam.swarm.run import Interval
-from swarm_beam.swarm.simulator import Score
+from swarm_beam.swarm.score import FlownBeam, Score
 
 HOSTILE = (
     "</script><script>window.ran = 1</script>",
@@ -95,6 +95,18 @@ def test_the_slider_walks_through_plans_holds_and_a_drone_that_leaves(open_page,
     assert "interval 2" in tab.inner_text("#stand-in")
     tab.click("#play")
     tab.wait_for_selector("body[data-shown='4'] #play:text('Play')")
+
+
+def test_a_replay_shows_the_recorded_and_the_best_beam_beside_the_plan(open_page, tmp_path):
+    plan = solve(cloud(8), iterations=10)
+    levels = {"recorded": (-3.5, (-12, -20)), "best": (-6.5, (-300, -300))}
+    beams = {kind: FlownBeam(plan.ids, plan.weights, *figures) for kind, figures in levels.items()}
+    run = [replace(interval(1), beams=beams | {"recorded": None}), replace(interval(2, plan), beams=beams)]
+    tab = open_page(report(tmp_path, run_data(run)))
+    trend = traces(tab, "trend-psl")
+    assert (trend["recorded"]["y"], trend["best"]["y"]) == ([None, -3.5], [-6.5, -6.5])
+    assert {name: line["y"] for name, line in traces(tab, "trend-nulls").items()} == {"recorded": [None, -12]}
+    assert "recorded \N{MINUS SIGN}3.5 dB, best \N{MINUS SIGN}6.5 dB" in tab.inner_text("#figures")
 
 
 def test_names_and_causes_stay_text(open_page, tmp_path):

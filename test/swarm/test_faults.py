@@ -9,7 +9,7 @@ from benchmarks.faults import Fault, FaultyLoop, beam_task, small_swarm
 from swarm_beam.swarm.beamformer import LiveWeights
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.planner import Report
-from swarm_beam.swarm.simulator import Score
+from swarm_beam.swarm.score import Score
 
 MOST = tuple(f"d{n}" for n in range(10))
 
