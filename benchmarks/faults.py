@@ -13,7 +13,7 @@ import numpy as np
 
 from swarm_beam import Cone, Direction, Fence, Sidelobes, Task
 from swarm_beam.swarm.fleet import Pose
-from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.loop import Loop
 from swarm_beam.swarm.planner import Planner
 from swarm_beam.swarm.run import Event
@@ -176,7 +176,9 @@ class FaultyLoop(Loop):
         return poses
 
     def send(self, flight: Flight) -> bool:
-        """Audit the waypoints, and fly them on the simulator's clock."""
+        """Audit the waypoints, and fly them on the simulator's clock. Late ones stay unsent, as in the node."""
+        if not Pace(self.scenario.settings).can_depart(flight, self.now_s):
+            return False
         self.unsafe += [f"at {self.simulator.time_s:.1f} s: {breach}" for breach in self.audit(flight)]
         self.listen(flight)
         self.tracker.sent(flight)

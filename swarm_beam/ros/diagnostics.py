@@ -82,7 +82,7 @@ class Diagnostics:
 
     def _drones(self, now_s: float) -> Finding:
         tracker, poses = self._tracker, self._tracker.fleet.poses
-        known = set(poses) if poses.keys().isdisjoint(tracker.roster) else {*poses, *tracker.roster}
+        known = poses.keys() | tracker.roster.unheard
         silent = known - {pose.id for pose in poses.values() if now_s - pose.time_s <= tracker.settings.pose_timeout_s}
         values = {"known": len(known), "silent": len(silent)}
         if silent == known:

@@ -13,7 +13,7 @@ from swarm_beam.ros.markers import Markers
 from swarm_beam.ros.poses import subscribe_to_poses
 from swarm_beam.ros.spin import Worker
 from swarm_beam.swarm.beamformer import Beamformer
-from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.planner import Planner, Report, failure
 from swarm_beam.swarm.tracker import Snapshot, Tracker
 
@@ -33,7 +33,7 @@ class PlannerNode(Node):
         settings = parameters.declare_settings(self, scenario)
         ids = scenario.ids if scenario else ()
         self._tracker = Tracker(settings, scenario.task, scenario.roster) if scenario else Tracker(settings, None)
-        self._planner, self._beamformer = Planner(settings), Beamformer(settings)
+        self._planner, self._beamformer, self._pace = Planner(settings), Beamformer(settings), Pace(settings)
         self._planning, self._weighting = Worker(), Worker()
         self._write = topics.writer(settings.frame_id)
         self._task_stamp_s, self._logged_causes, self._closing = 0.0, set[str](), False
@@ -83,7 +83,7 @@ class PlannerNode(Node):
 
     def _send(self, snapshot: Snapshot, flight: Flight) -> bool:
         message = self._write.waypoints(flight, snapshot.time_s)
-        if self._closing or not snapshot.time_s <= topics.now_s(self) <= flight.depart_s:
+        if self._closing or not self._pace.can_depart(flight, topics.now_s(self)):
             return False
         self._waypoints.publish(message)
         self._repeats = [message] * _REPEATS

@@ -86,3 +86,7 @@ class Pace:
         arrive_s = time_s + self.settings.interval_s
         depart_s = arrive_s - self.duration_s
         return Flight(ids=ids, start_m=start_m, end_m=end_m, depart_s=depart_s, arrive_s=arrive_s, ramp_s=self.ramp_s)
+
+    def can_depart(self, flight: Flight, now_s: float) -> bool:
+        """Whether a flight may still be sent: its departure is ahead, and the clock has not jumped back."""
+        return 0 <= flight.depart_s - now_s <= _LEAD_SHARE * self.settings.interval_s + 1e-6

@@ -2,7 +2,8 @@
 
 The long solve runs an interval ahead, from where the drones are due to arrive. When they have, its
 answer is fitted to the measured positions, checked, and sent. So the drones never wait for the
-solver, and no waypoint rests on a prediction.
+solver, and no waypoint rests on a prediction. If the beam has turned away meanwhile, that answer is
+of no use, and a short solve takes its place.
 """
 
 import time
@@ -29,9 +30,12 @@ from swarm_beam.swarm.tracker import Snapshot
 STARTING = "the first solve is under way"
 LATE = "the waypoints were not ready in time to depart"
 OVERRUN = "the solve overran its interval"
+_SOLVE_FAILED = "the solve failed"
 _DESIGN_TOOLS = ("admpso", "pso-convex")
 _REFIT_ITERATIONS = 150
 _REFIT_SHARE = 0.1
+_SHORT_ITERATIONS, _FEWEST_SHORT_ITERATIONS = 60, 10
+_SHORT_SHARE = 0.04  # The drones depart at 0.1.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -123,15 +127,18 @@ class Planner:
         problem, draft = snapshot.problem, self._draft
         if problem is None or draft is None:
             return Report.of(snapshot, *([self._lack] if problem else []))
-        failed = "no safe waypoints were found"
+        failed = _SOLVE_FAILED
         try:
+            if not _still_serves(draft.task, problem.task) and self._has_time_to_replace(draft):
+                draft = self._solve(problem, self._effort(_SHORT_SHARE, self._capped(_SHORT_ITERATIONS), None))
+            failed = "no safe waypoints were found"
             start = continued(problem, draft.ids, draft.solution)
             waypoints = safe_waypoints(Airspace(problem), start)
             if not send(self._flight(snapshot.time_s, problem, waypoints)):
                 return Report.of(snapshot, LATE)
             failed = "the waypoints went out, but no weights fit them"
-            iterations = min(self.settings.solve_iterations or _REFIT_ITERATIONS, _REFIT_ITERATIONS)
-            effort = self._effort(_REFIT_SHARE, iterations, start if draft.task == problem.task else None)
+            warm_start = start if draft.task == problem.task else None
+            effort = self._effort(_REFIT_SHARE, self._capped(_REFIT_ITERATIONS), warm_start)
             plan = assess(problem, Solution(waypoints, refit(replace(problem, positions_m=waypoints), effort)))
         except Exception as error:  # The loop outlives any failure; the status names it.
             return Report.of(snapshot, failure(failed, error))
@@ -146,7 +153,6 @@ class Planner:
         self._lack = STARTING
         if problem is None:
             return
-        began = time.perf_counter()
         try:
             if flight is not None:
                 ends = dict(zip(flight.ids, flight.end_m, strict=True))
@@ -155,12 +161,26 @@ class Planner:
             start = continued(problem, draft.ids, draft.solution) if draft and draft.task == problem.task else None
             effort = self._effort(self.settings.solve_share, self.settings.solve_iterations or None, start)
             self._solves += 1
-            solution = self.solver(problem, effort)
-            if not (np.isfinite(solution.positions_m).all() and np.isfinite(solution.weights).all()):
-                raise ArithmeticError("its answer is not a number")
-            self._draft = _Draft(problem.ids, problem.task, solution, effort.used, time.perf_counter() - began)
+            self._draft = self._solve(problem, effort)
         except Exception as error:  # As in `commit`.
-            self._lack = failure("the solve failed", error)
+            self._lack = failure(_SOLVE_FAILED, error)
+
+    def _has_time_to_replace(self, draft: _Draft) -> bool:
+        """Whether a short solve gets anywhere before the departure. Only the default solver is quick enough."""
+        settings = self.settings
+        affordable = draft.iterations * _SHORT_SHARE / settings.solve_share
+        is_in_time = settings.solve_iterations > 0 or affordable >= _FEWEST_SHORT_ITERATIONS
+        return settings.method.name == "gradient" and is_in_time
+
+    def _capped(self, iterations: int) -> int:
+        return min(self.settings.solve_iterations or iterations, iterations)
+
+    def _solve(self, problem: Problem, effort: Effort) -> _Draft:
+        began = time.perf_counter()
+        solution = self.solver(problem, effort)
+        if not (np.isfinite(solution.positions_m).all() and np.isfinite(solution.weights).all()):
+            raise ArithmeticError("its answer is not a number")
+        return _Draft(problem.ids, problem.task, solution, effort.used, time.perf_counter() - began)
 
     def _effort(self, share: float, iterations: int | None, start: Solution | None) -> Effort:
         settings = self.settings
@@ -172,6 +192,12 @@ class Planner:
         sent = np.full(len(waypoints), True) if problem.fence is None else problem.fence.contains(waypoints)
         ids = tuple(name for name, inside in zip(problem.ids, sent, strict=True) if inside)
         return Pace(self.settings).flight(time_s, ids, problem.positions_m[sent], waypoints[sent])
+
+
+def _still_serves(old: Task, new: Task) -> bool:
+    """Whether a formation made for one task suits the next, as it does while a target is tracked."""
+    main_lobe = old.sidelobes.outside
+    return main_lobe is None or bool(main_lobe.contains(new.centre.unit[None])[0])
 
 
 def failure(what: str, error: Exception) -> str:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,10 +14,13 @@ from swarm_beam.solvers.problem import COINCIDENT_M, Problem
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.fleet import Fleet, Pose, naming
 from swarm_beam.swarm.flight import Flight, Pace
+from swarm_beam.swarm.hazards import hazards
+from swarm_beam.swarm.roster import Roster
 from swarm_beam.swarm.settings import Settings
 
 REFUSED = "a task was refused, and the last good one stays"
 _LONGEST_DRIFT_S = 60.0  # After this a silent drone's margin stops growing, or it would fill the sky.
+_FEWEST_IN_A_FLOOD = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,9 +54,8 @@ class Tracker:
     flight
         The waypoints last sent. They tell where a drone may have gone since its last pose.
     roster
-        Where drones are expected to start. Once one of them is heard, each that is not is an
-        obstacle there. If the heard ones have left their places, as after a restart, it could be
-        anywhere, and nobody moves.
+        A drone on it that is not heard is an obstacle on its place. If the roster no longer holds,
+        that drone could be anywhere, and nobody moves.
     """
 
     def __init__(
@@ -61,32 +63,35 @@ class Tracker:
     ) -> None:
         self.settings, self.task, self.fleet = settings, task, Fleet(settings)
         self.flight: Flight | None = None
-        self.roster, self._roster_holds = roster or {}, True
+        self.roster = Roster(settings, roster or {})
         self._sized: tuple[Task, int, Task] | None = None
         self._targets: dict[str, tuple[float, ...]] = {}
         self._events: dict[str, str] = {}
-        self._now_s = -math.inf
+        self._now_s, self._task_changes = -math.inf, 0
 
     def observe(self, poses: Sequence[Pose], now_s: float) -> None:
         """Take in the poses of one message."""
         self._advance(now_s)
-        newcomers = {pose.id for pose in poses if pose.id in self.roster} - self.fleet.poses.keys()
         self.fleet.observe(poses, now_s)
-        for pose in filter(None, map(self.fleet.poses.get, newcomers)):
-            allowed_m = 2 * self.settings.margin_m(pose.sigma_m) + 1e-3
-            self._roster_holds &= math.dist(pose.position_m, self.roster[pose.id]) <= allowed_m
+        self.roster.call(self.fleet.poses)
 
     def offer(self, task: Task) -> None:
         """Adopt a task, or raise `InputError` and keep the last good one."""
-        drones = max(len(self.fleet.poses), len(self.roster))
+        self._require_possible(task)
+        self._task_changes += task != self.task
+        self.task = task
+        if self._task_changes > max(self.settings.weights_rate_hz * self.settings.interval_s, _FEWEST_IN_A_FLOOD):
+            self.note("flood", "tasks come faster than the weights are refreshed; the newest stands")
+
+    def _require_possible(self, task: Task) -> None:
+        drones = max(len(self.fleet.poses), len(self.roster.places_m))
         if len(task.nulls) >= drones > 0:
             raise InputError(f"{len(task.nulls)} nulls need more than the {drones} drones that there are; drop some")
         if len(active := self._split(self._now_s)[0]) > len(task.nulls):
             trial = self._problem(active, [], task)
-            task.sized_for(trial.array)
+            sized = task.sized_for(trial.array)  # Refuses a main lobe that would leave no sidelobes.
             if not np.any(trial.reach_m):
-                constraints.enforce(trial.array, task, trial.array.steering(task.centre.unit[None])[0])
-        self.task = task
+                constraints.enforce(trial.array, sized, trial.array.steering(task.centre.unit[None])[0])
 
     def refused(self, error: InputError) -> str:
         """Note that a task was malformed or impossible, and return the line that says so."""
@@ -125,12 +130,14 @@ class Tracker:
     def begin_interval(self, now_s: float) -> Snapshot:
         """A snapshot whose causes also tell what went wrong since the last interval began."""
         snapshot = self.snapshot(now_s)
-        events, self._events = self._events.values(), {}
+        events, self._events, self._task_changes = self._events.values(), {}, 0
         causes = (*snapshot.causes, *self.fleet.take_faults(), *events)
         if snapshot.problem is None:
             return replace(snapshot, causes=causes)
-        problem = self._reckoned(snapshot.problem)
-        return replace(snapshot, problem=problem, causes=(*causes, *self._hazards(problem, now_s)))
+        problem, flight = self._reckoned(snapshot.problem), self.flight
+        is_recent = flight is not None and flight.depart_s < now_s < flight.arrive_s + self.settings.interval_s
+        causes += tuple(hazards(problem, flight if is_recent else None, now_s))
+        return replace(snapshot, problem=problem, causes=causes)
 
     def _reckoned(self, problem: Problem) -> Problem:
         """Carry each drone on along its flight from its pose's stamp to now. It may not have, so add that margin."""
@@ -160,9 +167,8 @@ class Tracker:
 
     def _split(self, now_s: float) -> tuple[list[Pose], list[Pose], list[str]]:
         """The drones in the array and out of it, in order of id, and why they are out."""
-        known = self.fleet.poses
-        unheard = set() if self.roster.keys().isdisjoint(known) else self.roster.keys() - known.keys()
-        parked = [Pose(name, now_s, self.roster[name], available=False) for name in unheard]
+        known, unheard = self.fleet.poses, self.roster.unheard
+        parked = [Pose(name, now_s, self.roster.places_m[name], available=False) for name in unheard]
         poses = sorted([*known.values(), *parked], key=lambda pose: (len(pose.id), pose.id))
         silent = {pose.id for pose in poses if now_s - pose.time_s > self.settings.pose_timeout_s}
         unavailable = {pose.id for pose in poses if not pose.available} - silent - unheard
@@ -179,10 +185,9 @@ class Tracker:
         causes = [naming(f"out of the array, {reason}", ids) for reason, ids in reasons.items() if ids]
         return [pose for pose in poses if pose.id not in out], [pose for pose in poses if pose.id in out], causes
 
-    def _unlocated(self, idle: list[Pose]) -> list[str]:
+    def _unlocated(self, idle: list[Pose]) -> set[str]:
         """The drones that have never given a valid pose, unless the roster tells where they are."""
-        unheard = [] if self._roster_holds else [pose.id for pose in idle if pose.id not in self.fleet.poses]
-        return unheard + [pose.id for pose in idle if not pose.valid]
+        return {pose.id for pose in idle if not pose.valid} | (set() if self.roster.holds else self.roster.unheard)
 
     def _workable_task(self, task: Task, active: list[Pose], causes: list[str]) -> Task:
         """The task with as many nulls as the drones allow, and a main-lobe region that stays put.
@@ -220,20 +225,3 @@ class Tracker:
             return 0.0
         onward = math.dist(pose.position_m, self._targets.get(pose.id, pose.position_m)) if pose.available else 0.0
         return onward + self.settings.silent_drift_mps * min(age_s, _LONGEST_DRIFT_S)
-
-    def _hazards(self, problem: Problem, now_s: float) -> Iterator[str]:
-        ids, positions = np.array(problem.ids, object), problem.positions_m
-        if problem.fence is not None:
-            fence = problem.fence
-            beyond = np.linalg.norm(positions - positions.clip(fence.min_m, fence.max_m), axis=1)
-            if (outside := beyond > problem.margins_m).any():
-                yield naming("outside the fence", ids[outside])
-        if len(pairs := KDTree(positions).query_pairs(problem.min_separation_m - 1e-6, output_type="ndarray")):
-            yield naming("nearer than the minimum separation", ids[np.unique(pairs)])
-        if (flight := self.flight) is not None and flight.depart_s < now_s < flight.arrive_s + self.settings.interval_s:
-            allowed = 2 * np.max(problem.margins_m) + 0.1 * np.max(problem.reach_m) + 1e-3
-            due = dict(zip(flight.ids, flight.at(now_s)[0], strict=True))
-            if off := [
-                name for name, at in zip(ids, positions, strict=True) if math.dist(at, due.get(name, at)) > allowed
-            ]:
-                yield naming("off its path", off)

@@ -88,12 +88,28 @@ def test_a_drone_that_joins_late_is_avoided_until_then():
 
 
 def test_a_flood_of_tasks_ends_on_the_last():
-    trial = Trial(Fault("flood", 2.5, 3.5)).until(5.5)
-    assert trial.loop.unsafe == []
-    assert [report.state for report in trial.seen(Report, 1.5)] == ["ok"] * 4
+    trial = Trial(Fault("flood", 2.5, 3.5))
+    trial.assert_recovers("tasks come faster than the weights", 3.5)
+    assert all(report.plan for report in trial.seen(Report, 1.5))
     assert all(live.task == trial.loop.task for live in trial.seen(LiveWeights, 3.55))
-    assert trial.seen(Report)[-1].plan.psl_db < -11
-    assert trial.until(6).seen(Score)[-1].psl_db < -11
+
+
+def test_the_first_flight_after_the_beam_turns_is_toward_its_new_formation():
+    trial = Trial().until(3.5)
+    trial.loop.command(beam_task(110))
+    before_db = trial.until(4).seen(Score)[-1].psl_db
+    assert trial.until(5).seen(Score)[-1].psl_db < before_db - 2
+
+
+def test_tracking_a_target_is_no_flood_and_needs_no_further_solves():
+    trial, solves = Trial(), []
+    solver = trial.loop.planner.solver
+    trial.loop.planner.solver = lambda problem, effort: solves.append(problem) or solver(problem, effort)
+    for step in range(1, 26):
+        trial.until(step / 5).loop.command(beam_task(20 + step))
+    assert [report.state for report in trial.seen(Report, 1.5)] == ["ok"] * 4
+    assert len(solves) == 5
+    assert trial.seen(Score)[-1].psl_db < -11
 
 
 @pytest.mark.parametrize("kind", ["throw", "overrun"])
