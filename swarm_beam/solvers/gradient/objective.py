@@ -22,6 +22,7 @@ STRIDE_WL = 1 / (2 * math.pi)
 """The unit of the position variables: a step in one turns a phase as far as a step in a weight."""
 
 _ERROR_SIGMAS = 2.0  # Each sidelobe carries this many deviations of the pattern's random error.
+_ERROR_SHARPNESS = 12.0  # Divided by the error's share of the highest sidelobe, this is as sharp as is useful.
 _LEAST_ERROR_RAD = 1e-4  # Keeps the weights within what single precision can resolve.
 _BOUND_STIFFNESS = 4.0
 _BOUND_MARGIN = 0.02 * NEPERS_PER_DB
@@ -49,7 +50,7 @@ class Objective:
         self.problem, self.motion = problem, motion
         task = problem.task
         self.count = len(problem.positions_m)
-        self.sharpness = 2.0
+        self.sharpness, self._useful_sharpness = 2.0, math.inf
         self._home = problem.array.centred_wl
         self._centre = task.centre.unit
         self._noise = _ERROR_SIGMAS * max(problem.error_rad, _LEAST_ERROR_RAD)
@@ -112,6 +113,9 @@ class Objective:
             if name != "floor":
                 noise = self._noise * size if name == "sidelobes" else 0.0
                 worst[name] = max(math.log(w.survey(array, weights) + noise) - w.offset for w in watches)
+        if self.problem.error_rad and self.problem.task.sidelobes.level_db is None:
+            # Under errors any high lobe may come out on top, so a few of them beat many that are a little lower.
+            self._useful_sharpness = _ERROR_SHARPNESS * math.exp(worst["sidelobes"]) / (self._noise * size)
         log_floor = math.log(floor + 1e-20)
         excess = sum(max(worst[name] - log_floor - bound, 0) for name, bound in self._bounds.items())
         return worst["sidelobes"] - log_floor + _EXCESS_PRICE * excess
@@ -171,7 +175,7 @@ class Objective:
         padded[side] += np.float32(self._noise * size)
         levels = np.log(padded) - self.offsets
         shares = np.empty_like(levels)
-        peak, shares[side] = soft_maximum(levels[side], self.sharpness)
+        peak, shares[side] = soft_maximum(levels[side], min(self.sharpness, self._useful_sharpness))
         dip, shares[main] = soft_maximum(-levels[main], self.sharpness)
         cost, by_size = peak + dip, 0.0
         for name, bound in self._bounds.items():
