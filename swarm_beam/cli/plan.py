@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> None:
     """Solve, write the files asked for, and print the figures."""
     problem = load_scenario(options.scenario)
     if options.out:
-        check_writable(options.out)
+        check_writable(options.out, options.scenario)
     if options.plot:
         from swarm_beam.report import picture  # Matplotlib is slow to import.
 

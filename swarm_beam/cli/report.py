@@ -22,10 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Read the source and write the page."""
     source, out = options.source, options.out
-    check_writable(out)
-    for given in filter(None, (source, options.scenario)):
-        if out.resolve().is_relative_to(given.resolve()):
-            raise InputError(f"{out}: would change {given}; give --out another place")
+    check_writable(out, source, options.scenario)
     first, last = options.only or (1, None)
     if not 1 <= first <= (first if last is None else last):
         raise InputError(f"--only is {first} {last}; give the first interval, from 1 up, and then the last")

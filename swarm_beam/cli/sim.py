@@ -47,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
     wanted = scenario.sim.intervals if options.intervals is None else options.intervals
     checks.between("--intervals", wanted, 1)
     if options.out:
-        check_writable(options.out)
+        check_writable(options.out, options.scenario)
     if options.plot:
         from swarm_beam.report import picture  # Matplotlib is slow to import.
 

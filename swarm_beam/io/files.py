@@ -73,10 +73,13 @@ def check_decoded(where: str, text: str) -> None:
         raise InputError(f"{where} has {text[:40]!r}, whose encoding is unknown; save the file as UTF-8")
 
 
-def check_writable(path: Path) -> None:
-    """Refuse an output path before the long work that would fill it."""
+def check_writable(path: Path, *inputs: Path | None) -> None:
+    """Refuse an output path that cannot be written, or is in one of the `inputs`, before the work that fills it."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: cannot be written; give a file name in a folder that exists")
+    for given in filter(None, inputs):
+        if path.resolve().is_relative_to(given.resolve()):
+            raise InputError(f"{path}: would change {given}; give --out another place")
 
 
 @contextlib.contextmanager

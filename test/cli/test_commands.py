@@ -91,3 +91,11 @@ def test_ctrl_c_stops_the_nodes_and_keeps_the_run(scenario_file, tmp_path):
 def test_the_loop_refuses_a_solver_whose_weights_it_would_undo(scenario_file, capsys):
     assert main(["sim", str(scenario_file(solver="pso-convex"))]) == 2
     assert "is for `swarm-beam plan`" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["plan", "sim", "replay bag --scenario", "report bag --scenario"])
+def test_no_command_writes_over_its_scenario(command, scenario_file, capsys):
+    before = (path := scenario_file()).read_text()
+    assert main([*command.split(), str(path), "--out", str(path)]) == 2
+    assert "would change" in capsys.readouterr().err
+    assert path.read_text() == before
