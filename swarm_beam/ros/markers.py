@@ -60,7 +60,7 @@ class Markers:
         ready = not self._worker.busy and time.monotonic() >= self._rested_at
         if ready and self.newest is not None and self._publisher.get_subscription_count():
             tracker = self._tracker
-            scene = Scene(tracker.settings, dict(tracker.fleet.poses), tracker.flight, *self.newest)
+            scene = Scene(tracker.settings, dict(tracker.fleet.poses), tracker.reckoning.flight, *self.newest)
             self._worker.start(lambda: self._publish(scene))
 
     def _publish(self, scene: "Scene") -> None:

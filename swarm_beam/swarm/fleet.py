@@ -11,6 +11,8 @@ from swarm_beam.swarm.settings import Settings
 LEVEL = (1.0, 0.0, 0.0, 0.0)
 _INVALID = "pose is marked invalid"
 _FARTHEST_M = 1e8
+_NOISE_SIGMAS = 5.0  # Of a hundred drones, seldom does one measure itself this far off.
+_LEAST_TOLERANCE = 0.05  # Of a drone's speed times the interval, for a scenario that states no errors.
 _LOSSY_SHARE = 0.1  # Any radio link loses a message now and then.
 
 
@@ -49,10 +51,17 @@ def naming(cause: str, ids: Iterable[str]) -> str:
 
 
 class Fleet:
-    """The newest usable pose of every drone ever heard, and what was wrong with the others."""
+    """The newest usable pose of every drone ever heard, and what was wrong with the others.
+
+    Attributes
+    ----------
+    unstamped
+        For each drone whose newest pose had no stamp, the first pose that put it where it now is.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.poses: dict[str, Pose] = {}
+        self.unstamped: dict[str, Pose] = {}
         self._settings = settings
         self._faults: defaultdict[str, set[str]] = defaultdict(set)
         self._messages_heard = self._messages_lost = 0
@@ -66,7 +75,7 @@ class Fleet:
         self._messages_heard += 1
         uses = Counter(pose.id for pose in poses)
         for pose in poses:
-            if not pose.time_s:
+            if is_unstamped := not pose.time_s:
                 self._note("pose has no stamp, so its time of arrival is used", pose.id)
                 pose = pose._replace(time_s=now_s)
             fault = "id is repeated in one message" if uses[pose.id] > 1 else self._fault(pose, now_s)
@@ -74,9 +83,19 @@ class Fleet:
                 self._note(fault, pose.id)
             else:
                 self.poses[pose.id] = pose
+                rest = self.unstamped.pop(pose.id, None)
+                if is_unstamped:
+                    self.unstamped[pose.id] = rest if rest and self.is_at(pose.id, rest.position_m) else pose
             if fault == _INVALID and pose.id not in self.poses and len(self.poses) < MAX_DRONES:
                 # Nothing better is known of it, as after a restart, and it is still an obstacle.
                 self.poses[pose.id] = pose._replace(available=False, time_s=min(pose.time_s, now_s))
+
+    def is_at(self, name: str, place_m: tuple[float, ...]) -> bool:
+        """Whether a drone's newest pose is on a place, but for its tracking error and its noise."""
+        pose, settings = self.poses[name], self._settings
+        errors_m = settings.tracking_margin_m + _NOISE_SIGMAS * max(pose.sigma_m, settings.position_sigma_m)
+        least_m = _LEAST_TOLERANCE * settings.speeds_mps.get(name, settings.max_speed_mps) * settings.interval_s
+        return math.dist(pose.position_m, place_m) <= max(errors_m, least_m)
 
     def _fault(self, pose: Pose, now_s: float) -> str | None:
         known, settings = self.poses.get(pose.id), self._settings
@@ -104,6 +123,7 @@ class Fleet:
         """The clock jumped back. Keep every drone, as silent until it is heard on the new clock."""
         silent_s = now_s - 1.001 * self._settings.pose_timeout_s
         self.poses = {name: pose._replace(time_s=silent_s) for name, pose in self.poses.items()}
+        self.unstamped.clear()
 
     def take_faults(self) -> list[str]:
         """What was wrong with the poses since the last call."""

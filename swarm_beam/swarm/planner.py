@@ -127,6 +127,8 @@ class Planner:
         problem, draft = snapshot.problem, self._draft
         if problem is None or draft is None:
             return Report.of(snapshot, *([self._lack] if problem else []))
+        if snapshot.must_hold:
+            return Report.of(snapshot)
         failed = _SOLVE_FAILED
         try:
             if not _still_serves(draft.task, problem.task) and self._has_time_to_replace(draft):

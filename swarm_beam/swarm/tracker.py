@@ -1,6 +1,5 @@
 """From poses and tasks as they arrive to a well-formed problem at any moment."""
 
-import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,11 +14,11 @@ from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.fleet import Fleet, Pose, naming
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.hazards import hazards
+from swarm_beam.swarm.reckoning import Reckoning
 from swarm_beam.swarm.roster import Roster
 from swarm_beam.swarm.settings import Settings
 
 REFUSED = "a task was refused, and the last good one stays"
-_LONGEST_DRIFT_S = 60.0  # After this a silent drone's margin stops growing, or it would fill the sky.
 _FEWEST_IN_A_FLOOD = 3
 
 
@@ -37,6 +36,8 @@ class Snapshot:
         The drones that are out of the array.
     causes
         All that is amiss, a line each.
+    must_hold
+        Whether the poses are good enough for weights, and not for waypoints.
     """
 
     time_s: float
@@ -44,6 +45,7 @@ class Snapshot:
     problem: Problem | None
     idle_ids: tuple[str, ...]
     causes: tuple[str, ...]
+    must_hold: bool = False
 
 
 class Tracker:
@@ -51,8 +53,6 @@ class Tracker:
 
     Attributes
     ----------
-    flight
-        The waypoints last sent. They tell where a drone may have gone since its last pose.
     roster
         A drone on it that is not heard is an obstacle on its place. If the roster no longer holds,
         that drone could be anywhere, and nobody moves.
@@ -62,10 +62,8 @@ class Tracker:
         self, settings: Settings, task: Task | None, roster: Mapping[str, tuple[float, ...]] | None = None
     ) -> None:
         self.settings, self.task, self.fleet = settings, task, Fleet(settings)
-        self.flight: Flight | None = None
-        self.roster = Roster(settings, roster or {})
+        self.roster, self.reckoning = Roster(settings, roster or {}), Reckoning(settings, self.fleet)
         self._sized: tuple[Task, int, Task] | None = None
-        self._targets: dict[str, tuple[float, ...]] = {}
         self._events: dict[str, str] = {}
         self._now_s, self._task_changes = -math.inf, 0
 
@@ -134,35 +132,23 @@ class Tracker:
         causes = (*snapshot.causes, *self.fleet.take_faults(), *events)
         if snapshot.problem is None:
             return replace(snapshot, causes=causes)
-        problem, flight = self._reckoned(snapshot.problem), self.flight
+        reckoning, flight = self.reckoning, self.reckoning.flight
+        problem = reckoning.with_onward_paths(reckoning.carried_on(snapshot.problem, now_s), snapshot.idle_ids)
         is_recent = flight is not None and flight.depart_s < now_s < flight.arrive_s + self.settings.interval_s
         causes += tuple(hazards(problem, flight if is_recent else None, now_s))
-        return replace(snapshot, problem=problem, causes=causes)
-
-    def _reckoned(self, problem: Problem) -> Problem:
-        """Carry each drone on along its flight from its pose's stamp to now. It may not have, so add that margin."""
-        if (flight := self.flight) is None:
-            return problem
-        rows, due = {name: row for row, name in enumerate(flight.ids)}, flight.share_at(self._now_s)[0]
-        paths, unseen = flight.end_m - flight.start_m, np.zeros_like(problem.positions_m)
-        for index, name in enumerate(problem.ids):
-            if name in rows:
-                unseen[index] = max(due - flight.share_at(self.fleet.poses[name].time_s)[0], 0) * paths[rows[name]]
-        distances = np.linalg.norm(unseen, axis=1)
-        with contextlib.suppress(InputError):  # Two drones reckoned to one spot; the measured ones will do.
-            problem = replace(problem, positions_m=problem.positions_m + unseen)
-        return replace(problem, margins_m=problem.margins_m + distances)
+        if doubtful := [name for name in problem.ids if reckoning.may_be_elsewhere(name, now_s)]:
+            causes += (naming("the swarm holds on unstamped poses that may be old", doubtful),)
+        return replace(snapshot, problem=problem, causes=causes, must_hold=bool(doubtful))
 
     def sent(self, flight: Flight) -> None:
         """Record the waypoints that the drones now follow."""
-        self.flight = flight
-        self._targets = self._targets | dict(zip(flight.ids, map(tuple, flight.end_m.tolist()), strict=True))
+        self.reckoning.sent(flight)
 
     def _advance(self, now_s: float) -> None:
         if now_s < self._now_s - 1e-3:
             self.note("clock", f"the clock jumped back by {self._now_s - now_s:.1f} s")
             self.fleet.rewind(now_s)
-            self.flight = None
+            self.reckoning.flight = None
         self._now_s = now_s
 
     def _split(self, now_s: float) -> tuple[list[Pose], list[Pose], list[str]]:
@@ -215,13 +201,7 @@ class Tracker:
             margins_m=[settings.margin_m(pose.sigma_m) for pose in active],
             position_sigma_m=float(np.sqrt(np.mean(sigmas**2))),
             obstacles_m=[pose.position_m for pose in idle],
-            obstacle_margins_m=[settings.margin_m(pose.sigma_m) + self._wander_m(pose) for pose in idle],
+            obstacle_margins_m=[
+                settings.margin_m(pose.sigma_m) + self.reckoning.wander_m(pose, self._now_s) for pose in idle
+            ],
         )
-
-    def _wander_m(self, pose: Pose) -> float:
-        """How far from its last pose a drone may be: it may have flown on to its waypoint, and drifts."""
-        age_s = self._now_s - pose.time_s
-        if age_s <= self.settings.pose_timeout_s:
-            return 0.0
-        onward = math.dist(pose.position_m, self._targets.get(pose.id, pose.position_m)) if pose.available else 0.0
-        return onward + self.settings.silent_drift_mps * min(age_s, _LONGEST_DRIFT_S)

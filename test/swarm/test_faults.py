@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from benchmarks.faults import Fault, FaultyLoop, beam_task, small_swarm
+from swarm_beam.solvers.airspace import Airspace
 from swarm_beam.swarm.beamformer import LiveWeights
+from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.planner import Report
 from swarm_beam.swarm.score import Score
+from swarm_beam.swarm.tracker import Tracker
 
 MOST = tuple(f"d{n}" for n in range(10))
 
@@ -81,6 +84,41 @@ def test_a_silent_drone_has_weight_zero_and_a_margin_that_grows():
     assert all(live.weights[live.ids.index("d5")] == 0 for live in trial.seen(LiveWeights, 2.9))
     assert not any("d5" in flight.ids for flight in trial.seen(Flight, 2.9))
     assert trial.seen(Score)[-1].psl_db < -10
+
+
+def test_a_silent_drone_is_kept_clear_at_the_waypoint_that_it_may_have_flown_on_to():
+    settings = replace(small_swarm(1).settings, fence=None, silent_drift_mps=0)
+    tracker, heard, waypoint = Tracker(settings, beam_task(0, nulls=0)), (0, 0, 10), (0.4, 0, 10)
+    tracker.observe([Pose("silent", 1, heard)], 1)
+    tracker.sent(Pace(settings).flight(1, ("silent",), [heard], [waypoint]))
+    tracker.observe([Pose("near", 2, (0.4, 0.76, 10))], 2)
+    round_the_last_pose = np.array([[0.72, 0.6, 10]])
+    assert np.linalg.norm(round_the_last_pose - waypoint) < 0.7
+    assert "too near" in Airspace(tracker.begin_interval(2).problem).violation(round_the_last_pose)
+
+
+@pytest.mark.parametrize("kind", ["late", "out of order"])
+def test_the_swarm_holds_on_old_poses_that_have_no_stamp_to_show_it(kind):
+    trial = Trial(Fault("zero stamp", 1.5, 5.5, MOST), Fault(kind, 1.55, 5.5, MOST))
+    trial.assert_recovers("unstamped poses that may be old", 5.5)
+    assert min(score.least_separation_m for score in trial.seen(Score)) >= 0.7
+    assert len(trial.seen(LiveWeights, 2.95, 3.95)) == 10
+
+
+def test_timely_poses_with_no_stamp_are_flown_on():
+    trial = Trial(Fault("zero stamp", 0, 9, (*MOST, "d10", "d11"))).until(6)
+    assert len(trial.seen(Flight)) == 5
+    assert trial.seen(Score)[-1].psl_db < -11
+
+
+def test_an_unstamped_drone_that_rests_off_its_waypoint_is_believed_after_a_second():
+    settings = small_swarm(1).settings
+    tracker, place, holds = Tracker(settings, beam_task(0, nulls=0)), (0, 0, 10), []
+    tracker.sent(Pace(settings).flight(1, ("stuck",), [place], [(0.4, 0, 10)]))
+    for time_s in (1, 2, 2.5, 3.1):
+        tracker.observe([Pose("stuck", 0, place)], time_s)
+        holds.append(tracker.begin_interval(time_s).must_hold)
+    assert holds == [True, True, True, False]
 
 
 def test_a_drone_that_joins_late_is_avoided_until_then():
