@@ -95,9 +95,11 @@ def read_intervals(path: Path) -> list[Interval]:
             raise InputError(f"is not valid JSON: {error}") from error
         if top["version"].number() != VERSION:
             raise InputError(f"version is {top['version'].value}; this swarm_beam reads version {VERSION}")
-        items = top["intervals"].items(10**7) + top["holds"].items(10**7) if top["intervals"] else [top]
         tables = _tables(top)
-        return sorted((_interval(item, tables) for item in items), key=lambda interval: interval.report.time_s)
+        if not top["intervals"]:
+            return [_interval(top, tables)]
+        items = top["intervals"].items(10**7) + top["holds"].items(10**7)
+        return [_interval(item, tables) for item in sorted(items, key=lambda item: item["time_s"].number())]
 
 
 def _texts(field: Field) -> tuple[str, ...]:

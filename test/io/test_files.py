@@ -2,6 +2,7 @@ import pytest
 
 from swarm_beam import InputError
 from swarm_beam.io.files import read_text, replacing
+from swarm_beam.io.plans import read_intervals
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_scraps(tmp_path):
@@ -25,3 +26,9 @@ def test_a_file_past_the_limit_or_not_text_is_refused(tmp_path):
     path.write_bytes(bytes(range(256)))
     with pytest.raises(InputError, match="not a text file"):
         read_text(path)
+
+
+def test_a_run_whose_interval_has_no_time_is_refused_and_not_reordered(tmp_path):
+    (path := tmp_path / "run.json").write_text('{"version": 1, "intervals": [], "holds": [{"state": "holding"}]}')
+    with pytest.raises(InputError, match=r"holds\[0\].time_s is missing"):
+        read_intervals(path)
