@@ -108,7 +108,8 @@ class Tracker:
         if self.task is None:
             causes.append("there is no task yet")
         elif not active:
-            causes.append("no drone has a fresh pose")
+            is_heard = any(now_s - pose.time_s <= self.settings.pose_timeout_s for pose in self.fleet.poses.values())
+            causes.append("no drone is in the array" if is_heard else "no drone has a fresh pose")
         else:
             try:
                 problem = self._problem(active, idle, self._workable_task(self.task, active, causes))

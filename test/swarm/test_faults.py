@@ -121,6 +121,15 @@ def test_an_unstamped_drone_that_rests_off_its_waypoint_is_believed_after_a_seco
     assert holds == [True, True, True, False]
 
 
+def test_drones_that_are_heard_and_do_not_follow_are_not_called_stale():
+    tracker = Tracker(small_swarm(1).settings, beam_task(0, nulls=0))
+    tracker.observe([Pose("parked", 1, (0, 0, 0), available=False)], 1)
+    assert [tracker.snapshot(now_s).causes[-1] for now_s in (1, 2)] == [
+        "no drone is in the array",
+        "no drone has a fresh pose",
+    ]
+
+
 def test_a_drone_that_joins_late_is_avoided_until_then():
     Trial(Fault("silent", 0, 3.5, ("d4", "d7"))).assert_recovers("not heard yet: 'd4', 'd7'", 3.5)
 
