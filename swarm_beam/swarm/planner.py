@@ -35,7 +35,7 @@ _DESIGN_TOOLS = ("admpso", "pso-convex")
 _REFIT_ITERATIONS = 150
 _REFIT_SHARE = 0.1
 _SHORT_ITERATIONS, _FEWEST_SHORT_ITERATIONS = 60, 10
-_SHORT_SHARE = 0.04  # The drones depart at 0.1.
+_SHORT_SHARE = 0.06  # The drones depart at 0.1.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
