@@ -7,7 +7,6 @@ from pathlib import Path
 from swarm_beam import checks
 from swarm_beam.cli.terminal import remark
 from swarm_beam.cli.tracks import add_log_arguments, open_logs
-from swarm_beam.io.files import check_writable
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.solvers.threads import one_blas_thread
@@ -30,9 +29,7 @@ def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     if options.iterations is not None:
         checks.between("--iterations", options.iterations, 1, 1e9)
-    if options.out:
-        check_writable(options.out, options.scenario)
-    log = open_logs(options)
+    log = open_logs(options, options.scenario)
     given, scenario = scenario.settings, for_replay(scenario, log.tracks, options.iterations)
     if (settings := scenario.settings).pose_timeout_s != given.pose_timeout_s:
         remark(f"the poses are further apart than pose_timeout_s, so it is raised to {settings.pose_timeout_s:.3g} s")

@@ -34,10 +34,10 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--origin", metavar="LAT,LON,ALT", help="of the frame, for logs with latitude and longitude")
 
 
-def open_logs(options: argparse.Namespace) -> Log:
-    """Read the logs and say what was chosen, once it is sure that `--out` can be written and is none of them."""
+def open_logs(options: argparse.Namespace, *other_inputs: Path) -> Log:
+    """Read the logs and say what was chosen, once it is sure that `--out` can be written and is no input."""
     if options.out:
-        check_writable(options.out)
+        check_writable(options.out, *other_inputs)
         out = options.out.resolve()
         for log in options.logs:
             is_log = log.exists() and out.exists() and out.samefile(log)

@@ -63,9 +63,8 @@ class Place:
 
     def at_ned(self, ned_m: Floats) -> "Place":
         """The inverse of `ned_of`."""
-        latitude, longitude, altitude = unprojected(swap(ned_m)[None].astype(float), np.array([astuple(self)]))[
-            0
-        ].tolist()
+        places = unprojected(swap(ned_m)[None].astype(float), np.array([astuple(self)]))
+        latitude, longitude, altitude = places[0].tolist()
         return Place(latitude, (longitude + 180) % 360 - 180, altitude)
 
     def enu_of(self, place: "Place") -> Floats:

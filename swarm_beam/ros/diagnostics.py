@@ -83,7 +83,7 @@ class Diagnostics:
     def _drones(self, now_s: float) -> Finding:
         tracker, poses = self._tracker, self._tracker.fleet.poses
         known = poses.keys() | tracker.roster.unheard
-        silent = known - {pose.id for pose in poses.values() if now_s - pose.time_s <= tracker.settings.pose_timeout_s}
+        silent = known - {pose.id for pose in poses.values() if not tracker.fleet.is_silent(pose, now_s)}
         values = {"known": len(known), "silent": len(silent)}
         if silent == known:
             return Finding(ERROR, "no drone has a fresh pose", values)

@@ -90,6 +90,10 @@ class Fleet:
                 # Nothing better is known of it, as after a restart, and it is still an obstacle.
                 self.poses[pose.id] = pose._replace(available=False, time_s=min(pose.time_s, now_s))
 
+    def is_silent(self, pose: Pose, now_s: float) -> bool:
+        """Whether a drone with this as its newest pose has not been heard for too long."""
+        return now_s - pose.time_s > self._settings.pose_timeout_s
+
     def is_at(self, name: str, place_m: tuple[float, ...]) -> bool:
         """Whether a drone's newest pose is on a place, but for its tracking error and its noise."""
         pose, settings = self.poses[name], self._settings

@@ -52,16 +52,18 @@ class Reckoning:
 
     def wander_m(self, pose: Pose, now_s: float) -> float:
         """How far from its last pose a drone may be: it may have flown on to its waypoint, and drifts."""
-        if (age_s := now_s - pose.time_s) <= self._settings.pose_timeout_s:
+        if not self._fleet.is_silent(pose, now_s):
             return 0.0
         onward = math.dist(pose.position_m, self._targets.get(pose.id, pose.position_m)) if pose.available else 0.0
-        return onward + self._settings.silent_drift_mps * min(age_s, _LONGEST_DRIFT_S)
+        return onward + self._settings.silent_drift_mps * min(now_s - pose.time_s, _LONGEST_DRIFT_S)
 
     def with_onward_paths(self, problem: Problem, idle_ids: tuple[str, ...]) -> Problem:
         """Add obstacles along the rest of each silent drone's last flight.
 
         `wander_m` covers that too, but a neighbour that starts inside a margin is free to circle in it.
         """
+        if not idle_ids:
+            return problem
         places, margins = [problem.obstacles_m], [np.asarray(problem.obstacle_margins_m)]
         for pose in filter(None, map(self._fleet.poses.get, idle_ids)):
             if pose.available and pose.id in self._targets:

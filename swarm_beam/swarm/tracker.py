@@ -108,7 +108,7 @@ class Tracker:
         if self.task is None:
             causes.append("there is no task yet")
         elif not active:
-            is_heard = any(now_s - pose.time_s <= self.settings.pose_timeout_s for pose in self.fleet.poses.values())
+            is_heard = not all(self.fleet.is_silent(pose, now_s) for pose in self.fleet.poses.values())
             causes.append("no drone is in the array" if is_heard else "no drone has a fresh pose")
         else:
             try:
@@ -157,7 +157,7 @@ class Tracker:
         known, unheard = self.fleet.poses, self.roster.unheard
         parked = [Pose(name, now_s, self.roster.places_m[name], available=False) for name in unheard]
         poses = sorted([*known.values(), *parked], key=lambda pose: (len(pose.id), pose.id))
-        silent = {pose.id for pose in poses if now_s - pose.time_s > self.settings.pose_timeout_s}
+        silent = {pose.id for pose in poses if self.fleet.is_silent(pose, now_s)}
         unavailable = {pose.id for pose in poses if not pose.available} - silent - unheard
         heard = [pose for pose in poses if pose.id not in silent and pose.available]
         pairs = KDTree([pose.position_m for pose in heard]).query_pairs(COINCIDENT_M) if heard else ()

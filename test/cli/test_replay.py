@@ -30,6 +30,16 @@ def replay(tmp_path, log, scenario, *more):
     return json.loads(out.read_text())
 
 
+def record(kind, scenario_path, bag, intervals):
+    """Run a kind of loop into a bag, and return its run."""
+    scenario, run = read_scenario(scenario_path), Run()
+    with Recorder(bag, scenario.settings) as recorder:
+        loop = kind(scenario, lambda event: (recorder.hear(event), run.hear(event)))
+        while len(run.intervals) < intervals:
+            loop.step()
+    return run
+
+
 def essentials(intervals):
     return [
         (round(r.time_s, 6), r.plan and (r.plan.ids, r.plan.positions_m.tolist(), r.plan.weights.tolist()))
@@ -75,11 +85,7 @@ class Troubled(Loop):
 
 
 def test_a_troubled_run_replays_to_the_same_plans_and_holds(scenario_file, tmp_path):
-    scenario, run = read_scenario(path := scenario_file(**FEW)), Run()
-    with Recorder(tmp_path / "run.mcap", scenario.settings) as recorder:
-        loop = Troubled(scenario, lambda event: (recorder.hear(event), run.hear(event)))
-        while len(run.intervals) < 9:
-            loop.step()
+    run = record(Troubled, path := scenario_file(**FEW), tmp_path / "run.mcap", intervals=9)
     assert [interval.report.time_s for interval in run.intervals if not interval.report.plan] == [1, 3, 5, 7]
     replay(tmp_path, tmp_path / "run.mcap", path)
     assert essentials(read_intervals(tmp_path / "replayed.json")) == essentials(run.intervals)
@@ -90,11 +96,7 @@ def test_a_run_that_a_drone_joined_late_replays_to_the_same_plans(scenario_file,
         def sense(self):
             return super().sense()[self.now_s < 3.5 :]
 
-    scenario, run = read_scenario(path := scenario_file(**FEW)), Run()
-    with Recorder(tmp_path / "run.mcap", scenario.settings) as recorder:
-        loop = Latecomer(scenario, lambda event: (recorder.hear(event), run.hear(event)))
-        while len(run.intervals) < 5:
-            loop.step()
+    run = record(Latecomer, path := scenario_file(**FEW), tmp_path / "run.mcap", intervals=5)
     replay(tmp_path, tmp_path / "run.mcap", path)
     replayed = read_intervals(tmp_path / "replayed.json")
     assert [interval.report.idle_ids for interval in replayed] == [("0",)] * 3 + [()] * 2
