@@ -24,15 +24,16 @@ from rclpy.node import Node
 from swarm_beam.io import messages
 from swarm_beam.ros import spin, topics
 
-flights, scores, causes = [], [], set()
+flights, scores, reports = [], [], []
 with spin.spinning(lambda: Node("watcher", namespace="/hosts")) as spinner:
     topics.SCORE.subscribe(spinner.node, scores.append)
-    topics.STATUS.subscribe(spinner.node, lambda message: causes.update(messages.read_status(message).causes))
+    topics.STATUS.subscribe(spinner.node, lambda message: reports.append(messages.read_status(message)))
     topics.follow_waypoints(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
-    spinner.until(lambda: len(flights) >= 12 and any("losing" in cause for cause in causes), 90)
+    spinner.until(lambda: len(flights) >= 12 and any("losing" in c for r in reports for c in r.causes), 90)
 paths = [(flight.start_m.tolist(), flight.end_m.tolist()) for flight in flights]
 truth = [(score.least_separation_m, score.psl_db) for score in scores]
-print(json.dumps([paths, [flight.depart_s for flight in flights], truth, list(causes)]))
+statuses = [(report.state, report.causes) for report in reports]
+print(json.dumps([paths, [flight.depart_s for flight in flights], truth, statuses]))
 """
 
 
@@ -88,11 +89,12 @@ def test_the_loop_closes_over_a_lossy_link(hosts, scenario_file):
         watcher = start([*air, sys.executable, "-c", WATCHER], stdout=subprocess.PIPE)
         start(ground + node_command("planner", "/hosts", scenario | {"use_sim_time": True}))
         start(air + node_command("swarm_sim", "/hosts", scenario))
-        flights, departures_s, scores, causes = json.loads(watcher.communicate(timeout=200)[0])
+        flights, departures_s, scores, statuses = json.loads(watcher.communicate(timeout=200)[0])
 
     assert all("counter packets 0 " not in ip("netns", "exec", name, "nft", "list", "ruleset") for name in hosts)
     assert len(flights) >= 12
-    assert "the link is losing over 10% of the pose messages" in causes
+    assert any("the link is losing over 10% of the pose messages" in causes for _, causes in statuses)
+    assert all(causes for state, causes in statuses if state == "holding")
     assert np.median(np.diff(departures_s)) == pytest.approx(1, abs=0.1)
     for start_m, end_m in np.array([flight for flight in flights if len(flight[0]) == 12]):
         assert intrusion_m(start_m, end_m, 0.6) == 0

@@ -139,6 +139,7 @@ def test_a_flood_of_tasks_ends_on_the_last():
     trial.assert_recovers("tasks come faster than the weights", 3.5)
     assert all(report.plan for report in trial.seen(Report, 1.5))
     assert all(live.task == trial.loop.task for live in trial.seen(LiveWeights, 3.55))
+    assert trial.seen(Report)[-1].plan.psl_db < -11
 
 
 def test_the_first_flight_after_the_beam_turns_is_toward_its_new_formation():
