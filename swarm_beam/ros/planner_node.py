@@ -46,7 +46,8 @@ class PlannerNode(Node):
         for qos in (topics.LATCHED, topics.RELIABLE):
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
             topics.TASK.subscribe(self, self._on_task, qos, event_callbacks=quiet)
-        topics.KEPT_TASK.subscribe(self, self._on_kept_task)
+        for qos in (topics.LATCHED, topics.BEST_EFFORT):  # Best effort hears a repeat without a handshake.
+            topics.KEPT_TASK.subscribe(self, self._on_kept_task, qos)
         subscribe_to_poses(self, ids, self._tracker)
         parameters.warn_of_unknown(self)
         self.create_timer(settings.interval_s, self._begin_interval)

@@ -2,10 +2,12 @@
 
 import functools
 import importlib
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -15,6 +17,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscribers. It matches publishers of either kind."""
+_KEPT_TASK_PERIOD_S = 0.2
 
 
 @functools.cache
@@ -70,8 +73,22 @@ CLOCK = Topic("/clock", "rosgraph_msgs/Clock")
 
 
 def keep_task(node: Node) -> None:
-    """Have `node` hold the planner's task, so that a restarted planner finds it again."""
-    ACCEPTED_TASK.subscribe(node, KEPT_TASK.publisher(node).publish)
+    """Have `node` hold the planner's task, so that a restarted planner finds it again.
+
+    It is repeated, since a latched message can reach a new subscriber seconds after the first poses.
+    """
+    publisher, newest = KEPT_TASK.publisher(node), deque[Any](maxlen=1)
+
+    def repeat() -> None:
+        if newest:
+            publisher.publish(newest[0])
+
+    def keep(message: Any) -> None:
+        newest.append(message)
+        repeat()
+
+    ACCEPTED_TASK.subscribe(node, keep)
+    node.create_timer(_KEPT_TASK_PERIOD_S, repeat, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def follow_waypoints(node: Node, callback: Callable[[Any], object]) -> None:

@@ -111,3 +111,4 @@ def test_a_killed_planner_picks_up_a_task_whose_sender_has_gone(graph, scenario_
     assert report.plan.task.look == task.look
     assert report.time_s < heard_s + 2.1
     assert min(score.least_separation_m for score in scores) >= 0.6
+    assert messages.read_task(graph.next(kept)) == messages.read_task(graph.next(kept)) == task
