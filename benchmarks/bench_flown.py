@@ -22,8 +22,8 @@ from swarm_beam.io.plans import read_intervals
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.library.verify import Verification
 from swarm_beam.solvers.threads import one_blas_thread
-from swarm_beam.swarm.planning.planner import Report
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.simulation.loop import Simulation
+from swarm_beam.swarm.status import Report
 
 CONFIG = resources.share() / "config"
 RUNS = 3
@@ -57,7 +57,9 @@ def _last_plan(name: str) -> list[object]:
 def _mid_flight() -> list[list[object]]:
     scenario = read_scenario(CONFIG / "demo.yaml")
     plans = []
-    loop = Loop(scenario, lambda event: plans.append(event.plan) if isinstance(event, Report) and event.plan else None)
+    loop = Simulation(
+        scenario, lambda event: plans.append(event.plan) if isinstance(event, Report) and event.plan else None
+    )
     rows = []
     for time_s in progress(MID_FLIGHT_TIMES_S, "mid-flight"):
         with one_blas_thread():

@@ -14,9 +14,9 @@ from benchmarks.table import Table, progress, verdict
 from swarm_beam import Cone, Direction, Sidelobes, Task
 from swarm_beam.array.model import LIGHT_MPS
 from swarm_beam.solvers.threads import one_blas_thread
-from swarm_beam.swarm.run import Run
+from swarm_beam.swarm.run import RunRecord
 from swarm_beam.swarm.settings import Scenario, Settings, SimSettings
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.simulation.loop import Simulation
 
 _ITERATIONS = 1200  # For each interval. Live, at T = 1 s, swarms this small get more.
 _FLEET_ITERATIONS = 300
@@ -38,8 +38,8 @@ class Trial:
     def __init__(self, settings: Settings, positions_m: np.ndarray, task: Task, seed: int = 0) -> None:
         ids = tuple(map(str, range(len(positions_m))))
         sim = SimSettings(seed=seed, pose_rate_hz=10)
-        self.run = Run()
-        self.loop = Loop(
+        self.run = RunRecord()
+        self.loop = Simulation(
             Scenario(settings=settings, task=task, ids=ids, positions_m=positions_m, sim=sim), self.run.hear
         )
 
@@ -78,7 +78,7 @@ def sparse_and_travelling(count: int, seed: int) -> list[object]:
 
     heading = random.uniform(0, 2 * math.pi)
     goal_m = sparse.centre_m + _TRAVEL_M * np.array([math.cos(heading), math.sin(heading), 0])
-    sparse.loop.tracker.travel_to(tuple(goal_m))
+    sparse.loop.core.travel_to(tuple(goal_m))
     travelling_db: list[float] = []
     while np.linalg.norm(sparse.centre_m - goal_m) > 0.3 and len(travelling_db) < _MOST_TRAVEL_INTERVALS:
         travelling_db += sparse.fly(1)

@@ -26,8 +26,8 @@ from swarm_beam.io.scenario import read_scenario
 from swarm_beam.ros import runtime
 from swarm_beam.solvers.solve import solve
 from swarm_beam.swarm.flight import Pace
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.simulation.score import Score
+from swarm_beam.swarm.status import Report
 
 _SPACING_M, _CENTRE_M = 2.0, (0, 0, 30)
 
@@ -67,7 +67,7 @@ def run() -> Iterator[Table]:
             flown = fly(path, case.intervals)
             rows.append(summary(case, flown))
             holds += [
-                [case.drones, report.time_s, "; ".join(report.causes)] for report in flown.reports if not report.plan
+                [case.drones, report.time_s, "; ".join(report.lines)] for report in flown.reports if not report.plan
             ]
             if case == CASES[0]:
                 iterations = iteration_table(path, flown)

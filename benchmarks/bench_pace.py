@@ -15,9 +15,9 @@ from swarm_beam import Box, Direction, Sidelobes, Task, resources
 from swarm_beam.array.model import LIGHT_MPS
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.solvers.threads import one_blas_thread
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.settings import Scenario, Settings
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.simulation.loop import Simulation
+from swarm_beam.swarm.status import Report
 
 _ITERATIONS, _SEEDS = 600, 3
 
@@ -31,7 +31,9 @@ def planned_psl_db(scenario: Scenario, plans: int, seed: int, *, shared_pace: bo
             levels_db.append(event.plan.psl_db)
 
     settings = replace(scenario.settings, shared_pace=shared_pace, solve_iterations=_ITERATIONS, weights_rate_hz=1)
-    loop = Loop(replace(scenario, settings=settings, task_changes=(), sim=replace(scenario.sim, seed=seed)), listen)
+    loop = Simulation(
+        replace(scenario, settings=settings, task_changes=(), sim=replace(scenario.sim, seed=seed)), listen
+    )
     with one_blas_thread():
         while len(levels_db) < plans:
             loop.step()

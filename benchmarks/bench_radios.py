@@ -19,8 +19,8 @@ from swarm_beam.array_types import Complexes
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.ros import runtime
 from swarm_beam.solvers.threads import one_blas_thread
-from swarm_beam.swarm.run import Event, Interval, Run
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.run import Event, Interval, RunRecord
+from swarm_beam.swarm.simulation.loop import Simulation
 from swarm_beam.swarm.simulation.score import Score
 
 FIVE_BEACONS = [{"az_deg": 72 * index, "el_deg": -20 * index} for index in range(5)]
@@ -50,8 +50,8 @@ class Flown:
     """A scenario's loop, with what it has put out."""
 
     def __init__(self, path: Path) -> None:
-        self.run, self.scores = Run(), []
-        self.loop = Loop(read_scenario(path), self._hear)
+        self.run, self.scores = RunRecord(), []
+        self.loop = Simulation(read_scenario(path), self._hear)
         self.simulator = self.loop.simulator
 
     def _hear(self, event: Event) -> None:
@@ -151,7 +151,7 @@ def over_dds(path: Path) -> Table:
 
     def fly(seed: int) -> tuple[Interval, float]:
         scenario = {"scenario": str(write_cube(path, 100, seed, position_bias_m=0.2, beacons=FIVE_BEACONS))}
-        namespace, record, arrivals_s = f"/bench_{os.getpid()}_{seed}", Run(), []
+        namespace, record, arrivals_s = f"/bench_{os.getpid()}_{seed}", RunRecord(), []
         with (
             running(node_command("planner", namespace, scenario | {"use_sim_time": True}, "--log-level", "error")),
             running(node_command("swarm_sim", namespace, scenario)),

@@ -19,8 +19,8 @@ from benchmarks.table import Table
 from swarm_beam import Direction, Problem, Task, resources, solve
 from swarm_beam.report.page import page
 from swarm_beam.ros import runtime
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.run import Interval
+from swarm_beam.swarm.status import Report
 
 _STRETCH_S, _ROUNDS = 8.0, 3
 

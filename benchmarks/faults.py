@@ -11,18 +11,20 @@ import numpy as np
 
 from benchmarks.audit import Audit
 from swarm_beam import Cone, Direction, Fence, Sidelobes, Task
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight, Pace
-from swarm_beam.swarm.planning.planner import Planner
 from swarm_beam.swarm.run import Event
 from swarm_beam.swarm.settings import Scenario, Settings, SimSettings
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.simulation.loop import Simulation
 from swarm_beam.swarm.simulation.simulated_drones import STEP_S
-from swarm_beam.swarm.tracking.tracker import Tracker
+from swarm_beam.swarm.status import BodyTable, Report
 
 _SPACING_M, _ROOM_M = 1.2, 1.0  # Of the starting lattice, and from that to the fence.
 _GUST_SPEED_RATIO = 1.5
 _LATE_POSES = 8
+_SINKING_MPS = {"fall": 6.0, "land": 1.0}
+_WALKING_MPS = 1.0
 
 
 def beam_task(az_deg: float, nulls: int = 2) -> Task:
@@ -64,7 +66,7 @@ class Fault:
     Attributes
     ----------
     offset_m, delay_s
-        The size of a jump, and of a lag.
+        The size of a jump, and of a lag. A body that passes by walks along the offset, through `place_m`.
     first_places_m, backlog
         What the fault remembers: where it found each drone, and the poses that it holds back.
     """
@@ -75,6 +77,7 @@ class Fault:
     ids: tuple[str, ...] = ()
     offset_m: tuple[float, ...] = (4.0, -3.0, 2.0)
     delay_s: float = 0.6
+    place_m: tuple[float, ...] = (0.0, 0.0, 0.0)
     begun: bool = False
     first_places_m: dict[str, tuple[float, ...]] = field(default_factory=dict)
     backlog: deque = field(default_factory=deque)
@@ -110,21 +113,28 @@ KINDS = (
     "clock leap",
     "restart",
     "gust",
+    "passer-by",
 )
+DOWNINGS = tuple(_SINKING_MPS)
+"""Faults with no end. A drone that falls is silent, and one that lands goes on reporting, as if it still followed."""
 
 
-class FaultyLoop(Loop):
+class FaultyLoop(Simulation):
     """The loop with faults between its parts, and an `audit`.
 
     A drone reports a false place only once the running planner has sent it a waypoint. Before that, nothing could
     tell one false place from a true one.
     """
 
+    has_keeper = True
+
     def __init__(self, scenario: Scenario, listen: Callable[[Event], None]) -> None:
         super().__init__(scenario, listen)
         self.faults: list[Fault] = []
         self.audit = Audit(scenario)
         self.task = scenario.task
+        self._bystanders_m: list[tuple[float, ...]] = []
+        self._kept_bodies: BodyTable | None = None
         self._clock_s = 1e6  # The planner's clock, less the simulator's.
         self._start_planner()
 
@@ -150,7 +160,7 @@ class FaultyLoop(Loop):
     def do_damage(self) -> None:
         """Act on the faults that do not wait for a message, and let the audit see the drones."""
         self.faults = [fault for fault in self.faults if fault.end_s > self.simulator.time_s]
-        for fault in self.active(*KINDS):
+        for fault in self.active(*KINDS, *DOWNINGS):
             if fault.kind in ("clock jump", "clock leap") and not fault.begun:
                 self._clock_s += 50 if fault.kind == "clock leap" else -50
             elif fault.kind == "restart" and not fault.begun:
@@ -160,9 +170,11 @@ class FaultyLoop(Loop):
             elif fault.kind == "flood":
                 self._flood(fault)
             elif fault.kind == "stop" and not fault.begun:
-                self.simulator.stop(fault.ids)
-            elif fault.kind == "gust":
+                self.simulator.drones.stop(fault.ids)
+            elif fault.kind == "gust" and not any(fault.ids == down.ids for down in self.active(*DOWNINGS)):
                 self._blow(fault)
+            elif fault.kind in DOWNINGS:
+                self._sink(fault)
             fault.begun = True
         self.audit.watch(self.simulator.positions_m)
 
@@ -173,19 +185,22 @@ class FaultyLoop(Loop):
         for fault in self.active(*_POSE_DAMAGE, *_FALSE_PLACES, "late", "out of order"):
             spared = [pose for pose in poses if pose.id not in fault.ids]
             poses = spared + self._damaged([pose for pose in poses if pose.id in fault.ids], fault)
-        return poses
+        fallen = {name for fault in self.active("fall") for name in fault.ids}
+        self._bystanders_m = [self._walked_to_m(fault) for fault in self.active("passer-by")]
+        names = [f"walker {fault.start_s:.2f}" for fault in self.active("passer-by")]
+        walkers = [Pose(name, self.now_s, at) for name, at in zip(names, self._bystanders_m, strict=True)]
+        return [pose for pose in poses if pose.id not in fallen] + walkers
 
     def send(self, flight: Flight) -> bool:
         """Audit the waypoints, and fly them on the simulator's clock. Late ones stay unsent, as in the node."""
         if not Pace(self.scenario.settings).can_depart(flight, self.now_s):
             return False
-        self.audit.judge(flight, self.simulator.positions_m, self.simulator.time_s)
+        self.audit.judge(flight, self.simulator.positions_m, self.simulator.time_s, np.array(self._bystanders_m))
         self.listen(flight)
-        self.tracker.sent(flight)
         self._sent_ids.update(flight.ids)
         self.simulator.follow(
             replace(flight, depart_s=flight.depart_s - self._clock_s, arrive_s=flight.arrive_s - self._clock_s),
-            missed_by={name for fault in self.active("missed messages", "stop") for name in fault.ids},
+            missed_by={name for fault in self.active("missed messages", "stop", *DOWNINGS) for name in fault.ids},
             delays_s={name: fault.delay_s for fault in self.active("lag") for name in fault.ids},
         )
         return True
@@ -219,20 +234,49 @@ class FaultyLoop(Loop):
         for row in map(self.simulator.ids.index, fault.ids):
             positions_m[row] += speed_mps * STEP_S * np.divide(fault.offset_m, np.linalg.norm(fault.offset_m))
             self.audit.blow(row)
-        self.simulator.positions_m = positions_m
+        self.simulator.drones.positions_m = positions_m
+
+    def _sink(self, fault: Fault) -> None:
+        """Straight down to the ground, with the drone's own controller out of it."""
+        (row,), drones = map(self.simulator.ids.index, fault.ids), self.simulator.drones
+        if not fault.begun:
+            self.simulator.drones.stop(fault.ids)
+            self.audit.blow(row)
+        if drop_m := min(_SINKING_MPS[fault.kind] * STEP_S, max(drones.holds_m[row, 2], 0)):
+            drones.positions_m[row, 2] -= drop_m
+            drones.holds_m[row, 2] -= drop_m
+            self.audit.blow(row)
+            fault.delay_s = self.simulator.time_s - fault.start_s
+        elif fault.kind == "land" and self.simulator.time_s > fault.start_s + fault.delay_s + 1:
+            self.audit.rest(row)
+
+    def _walked_to_m(self, fault: Fault) -> tuple[float, ...]:
+        way = np.divide(fault.offset_m, np.linalg.norm(fault.offset_m) or 1)
+        since_middle_s = self.simulator.time_s - (fault.start_s + fault.end_s) / 2
+        return tuple((fault.place_m + _WALKING_MPS * since_middle_s * way).tolist())
+
+    def _publish(self, output: Event) -> None:
+        """Keep the bodies for a restarted planner, as the vehicles' side does."""
+        if isinstance(output, Report) and not np.isnan(output.bodies.centres_m).any():
+            self._kept_bodies = output.bodies
+        self.listen(output)
 
     def _start_planner(self) -> None:
-        settings = self.scenario.settings
-        self.tracker, self.planner = Tracker(settings, self.scenario.task, self.scenario.roster), Planner(settings)
-        self.tracker.offer(self.task)
+        """A new core, which finds the orders and the bodies that were kept."""
+        scenario, orders = self.scenario, self.core.orders
+        self.core = Core(scenario.settings, scenario.task, scenario.starts_m, send=self.send, publish=self._publish)
+        self.core.set_task(self.task)
+        self.core.travel_to(orders.travel_to_m)
+        self.core.earlier_bodies = self._kept_bodies if self.has_keeper else None
         self._sent_ids: set[str] = set()
-        solver = self.planner.solver
+        navigator = self.core.planner.navigator
+        next_step = navigator.next_step
 
-        def faulty_solver(problem, effort):
+        def faulty_step(*arguments):
             while self.active("overrun"):
                 self.step()  # The world goes on while the solver is stuck.
             if self.active("throw"):
                 raise FloatingPointError("the matrix caught fire")
-            return solver(problem, effort)
+            return next_step(*arguments)
 
-        self.planner.solver = faulty_solver
+        navigator.next_step = faulty_step

@@ -20,7 +20,7 @@ ARGUMENTS = {
     "bag_namespace": ("/sim", "With no log: where the played bag has the poses, the pilots and the orders."),
     "params_file": ("", "More parameters, for the planner and the player."),
 }
-INPUTS = ("swarm_state", "pilots", "task", "point_task", "aim", "aim_fix", "travel_to")
+INPUTS = ("swarm_state", "pilots", "task", "point_task", "aim", "aim_fix", "travel_to", "freeze")
 COMMANDS = ("waypoints", "weights", "point_weights")
 
 
@@ -42,7 +42,7 @@ def nodes(context):
     if given["params_file"]:
         files = parameter_files(Path(given["params_file"]), list(files))
     shared = {"package": "swarm_beam", "output": "screen", "on_exit": end_launch}
-    planning = {"scenario": ParameterValue(given["scenario"], value_type=str), "use_sim_time": True}
+    planning = {"scenario": ParameterValue(given["scenario"], value_type=str), "use_sim_time": True, "open_loop": True}
     planner = Node(
         executable="planner",
         namespace=apart,

@@ -3,7 +3,7 @@
 std_msgs/Header header               # stamp: when the interval began
 builtin_interfaces/Time poses_stamp  # the newest pose that it began from
 
-string state       # "ok", "degraded" (a plan, with causes) or "holding" (no plan)
-string[] causes    # all that is amiss, a line each
+string state       # "ok", "degraded" (something is amiss) or "holding" (no waypoints went out)
+string[] causes    # a line each; while the state is ok they are only notices. LoopStatus has their codes.
 string[] idle_ids  # the drones that are out of the array
 Plan[<=1] plan     # empty while holding

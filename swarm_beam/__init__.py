@@ -24,6 +24,7 @@ from swarm_beam.io.scenario import load_scenario
 from swarm_beam.io.touchstone import load_touchstone
 from swarm_beam.library.plan import Plan, load_plan, solve
 from swarm_beam.library.run import Run, simulate
+from swarm_beam.library.stepper import Stepper
 from swarm_beam.solvers.admpso.beams import Beam
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Limit, Sidelobes, Task
@@ -49,6 +50,7 @@ __all__ = [
     "Run",
     "Scatterers",
     "Sidelobes",
+    "Stepper",
     "Task",
     "load_pattern",
     "load_plan",

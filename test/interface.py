@@ -1,5 +1,9 @@
-"""Describes the public interface of the swarm_beam that is on the path. Run it on a release to store that one's."""
+"""Describes the public interface of the swarm_beam that is on the path, and the files in one folder of stored/.
 
+Run it on a release to store that one's: ``python test/interface.py FOLDER > FOLDER/interface.json``.
+"""
+
+import argparse
 import dataclasses
 import hashlib
 import inspect
@@ -70,10 +74,12 @@ def file_digests(folder):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="the files that the release wrote")
+    folder = parser.parse_args().folder
     classes, calls = public_names()
-    newest = max(ROOT.glob("test/stored/v*"), key=lambda folder: int(folder.name[1:]))
     parts = {"messages": message_fields(), "classes": classes, "calls": calls, "commands": command_flags()}
-    parts["files"] = file_digests(newest)
+    parts["files"] = file_digests(folder)
     sections = (
         f'"{title}": {{\n' + ",\n".join(f" {json.dumps(name)}: {json.dumps(value)}" for name, value in part.items())
         for title, part in parts.items()

@@ -67,6 +67,12 @@ def small_scenario(**changes):
     return {key: value for key, value in (data | changes).items() if value is not None}
 
 
+def named(report, code):
+    """The ids that a report or a status names under a code, or None if it lacks that code."""
+    found = [cause for cause in report.causes if cause.code == code]
+    return tuple(name for cause in found for name in cause.ids) if found else None
+
+
 def swarm_beam(*arguments, **options):
     """Run the command in a process of its own."""
     command = [sys.executable, "-m", "swarm_beam", *map(str, arguments)]

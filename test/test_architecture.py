@@ -10,12 +10,13 @@ import swarm_beam
 
 PACKAGE = Path(swarm_beam.__file__).parent
 LAYERS = [
-    {"array_types", "errors", "resources"},
+    {"array_types", "causes", "errors", "resources", "signals"},
     {"arguments"},
     {"checks"},
     {"geometry"},
     {"array", "airspace"},
     {"solvers", "radio"},
+    {"objectives"},
     {"swarm"},
     {"io"},
     {"px4", "logs", "report"},
@@ -78,6 +79,12 @@ def test_every_import_between_parts_runs_down_the_layers(dependencies):
 
 def test_no_modules_import_each_other_in_a_circle(dependencies):
     assert set(graphlib.TopologicalSorter(dependencies).static_order()) == set(dependencies)
+
+
+def test_the_loop_knows_a_task_only_through_its_objective(dependencies):
+    used = {name for module, needs in dependencies.items() if part_of(module) == "swarm" for name in needs}
+    assert "objectives.interface" in used
+    assert [name for name in used if name.startswith(("solvers.gradient", "objectives.sidelobes"))] == []
 
 
 def test_ros_and_mavlink_each_stay_in_their_folder(imports):

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from swarm_beam.airspace.pairs import Pairs
 from swarm_beam.airspace.traffic import Traffic
@@ -12,6 +13,7 @@ from swarm_beam.geometry.vectors import closest_approach, dots, lengths
 
 _SLACK_M = 1e-8  # Rounding allowed in a check.
 _TINY = 1e-30
+_CROWDED_SHARE = 0.9  # Of its separation. A pair that is nearer is crowded.
 _PUSHES = 8
 _PUSH_GAIN = 1.05  # Of the push that would just end a conflict. A little more converges sooner.
 _PUSH_BEYOND = 1e-3  # Of the limit.
@@ -71,6 +73,26 @@ class Airspace:
         if len(conflicts.first):
             return f"drone {self.traffic.ids[int(self._drones_in(conflicts).argmax())]!r} would pass too near another"
         return None
+
+    def crowding_m(self, moves: Floats) -> float:
+        """The sum of the distances by which the pairs that start too near are still too near after the moves."""
+        crowded = self.pairs.take(lengths(self.pairs.gaps) < self.pairs.wanted)
+        gaps = crowded.gaps + crowded.changes(self.with_obstacles(moves))
+        return float(np.maximum(crowded.wanted - lengths(gaps), 0).sum())
+
+    def dilation_for_room(self) -> float:
+        """The factor by which a swarm must grow to give its typical crowded pair room; 1 if few drones are crowded."""
+        crowded = self.pairs.take(lengths(self.pairs.gaps) < _CROWDED_SHARE * self.pairs.wanted)
+        crowded = crowded.take(crowded.second < len(self.start))
+        if self._drones_in(crowded).mean() <= 0.5:
+            return 1.0
+        return float(np.median(crowded.wanted / (lengths(crowded.gaps) + _TINY)))
+
+    def are_clear(self, places_m: Floats) -> Bools:
+        """Whether each drone's place (N, 3) has its room from each obstacle where that starts, (N, K)."""
+        traffic, stretch = self.traffic, self.traffic.downwash_stretch
+        wanted_m = traffic.min_separation_m + np.add.outer(traffic.margins_m, traffic.obstacle_margins_m)
+        return np.asarray(cdist(places_m * stretch, traffic.obstacles_m * stretch) >= wanted_m)
 
     def repair(self, positions_m: Floats) -> Floats:
         """Safe waypoints near `positions_m` (N, 3), which may be any distance away. Safe ones stay as they are."""

@@ -1,6 +1,7 @@
 """Where the drones are, and the limits on their flights."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,14 @@ class Fence:
     def contains(self, positions_m: Floats) -> Bools:
         """Which of the points (N, 3) are inside or on the fence."""
         return np.asarray(((positions_m >= self.min_m) & (positions_m <= self.max_m)).all(axis=-1))
+
+
+class FlightLimits(NamedTuple):
+    """The separation and the fence, with the meanings that they have in `Traffic`."""
+
+    min_separation_m: float
+    min_vertical_separation_m: float
+    fence: Fence | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -18,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="plan.json", help="write the plan")
     parser.add_argument("--table", type=Path, metavar="weights.csv", help="write the waypoints and weights as CSV")
     parser.add_argument("--plot", type=Path, metavar="plan.png", help="draw the formation and the pattern")
-    parser.add_argument("--solver", choices=SOLVERS, help="in place of the scenario's")
+    parser.add_argument(
+        "--solver", help=f"in place of the scenario's: {', '.join(SOLVERS)}, or your own MODULE:FUNCTION"
+    )
     parser.add_argument("--weights-only", action="store_true", help="keep every drone where it is")
     parser.add_argument("--budget", type=float, metavar="SECONDS", help="return the best plan found by then")
     parser.add_argument("--iterations", type=int, help="a budget that repeats exactly")

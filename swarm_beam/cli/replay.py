@@ -4,14 +4,14 @@ import argparse
 import time
 from pathlib import Path
 
-from swarm_beam import checks
-from swarm_beam.cli.terminal import remark
+from swarm_beam import checks, signals
+from swarm_beam.cli.terminal import print_result, remark
 from swarm_beam.cli.tracks import add_log_arguments, open_logs
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
+from swarm_beam.logs.history import span_s
+from swarm_beam.logs.replay import Replay, for_replay
 from swarm_beam.solvers.threads import one_blas_thread
-from swarm_beam.swarm.history import span_s
-from swarm_beam.swarm.replay import Replay, for_replay
 from swarm_beam.swarm.run import Interval
 
 
@@ -41,14 +41,15 @@ def run(options: argparse.Namespace) -> None:
     start_s, end_s = span_s(log.tracks)
     began = time.perf_counter()
     intervals: list[Interval] = []
-    try:
-        with one_blas_thread():
-            for interval in Replay(log.tracks, log.history, scenario, own_task=options.scenario_task):
-                intervals.append(interval)
-                print(_line(interval, start_s), flush=True)
-    finally:
+
+    def save() -> None:
         if options.out and intervals:
             write_json(options.out, run_data(intervals))
+
+    with signals.saving_afterwards(save), one_blas_thread():
+        for interval in Replay(log.tracks, log.history, scenario, own_task=options.scenario_task):
+            intervals.append(interval)
+            print_result(_line(interval, start_s))
     plans = sum(interval.report.plan is not None for interval in intervals)
     took_s = time.perf_counter() - began
     remark(f"{plans} plans in {len(intervals)} intervals; {end_s - start_s:.1f} s of log took {took_s:.1f} s")
@@ -58,5 +59,5 @@ def _line(interval: Interval, start_s: float) -> str:
     report = interval.report
     beams = {**interval.beams, "planned": report.plan}
     levels = [f"{name} PSL {beam.psl_db:5.1f} dB" for name, beam in beams.items() if beam]
-    parts = [f"t={report.time_s - start_s:6.1f} s", f"{report.state:<8}", *levels, "; ".join(report.causes)]
+    parts = [f"t={report.time_s - start_s:6.1f} s", f"{report.state:<8}", *levels, "; ".join(report.lines)]
     return "  ".join(parts).rstrip()

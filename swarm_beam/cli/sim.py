@@ -3,14 +3,13 @@
 import argparse
 import contextlib
 import os
-import signal
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from swarm_beam import checks, resources
-from swarm_beam.cli.terminal import interval_line, remark
+from swarm_beam import checks, resources, signals
+from swarm_beam.cli.terminal import interval_line, print_result, remark
 from swarm_beam.io.files import about, check_writable
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
@@ -18,8 +17,8 @@ from swarm_beam.logs.recorder import Recorder
 from swarm_beam.report.figures import check_picture_path, save_figure
 from swarm_beam.report.picture import draw_plan
 from swarm_beam.ros import runtime
-from swarm_beam.swarm.planning.planner import Planner
-from swarm_beam.swarm.run import Event, Run
+from swarm_beam.swarm.planning.planner import require_loop_solver
+from swarm_beam.swarm.run import Event, RunRecord
 from swarm_beam.swarm.settings import Scenario
 from swarm_beam.swarm.simulation.loop import simulate
 
@@ -41,7 +40,8 @@ def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     with about(options.scenario):
         scenario.problem()
-        Planner(scenario.settings)  # Compiles the kernel once for both nodes, and refuses what they would.
+        # This compiles the kernel once for both nodes, and refuses what they would.
+        require_loop_solver(scenario.settings, scenario.task, *(task for _, task in scenario.task_changes))
     wanted = scenario.sim.intervals if options.intervals is None else options.intervals
     checks.between("--intervals", wanted, 1)
     if options.out:
@@ -50,30 +50,26 @@ def run(options: argparse.Namespace) -> None:
         check_picture_path(options.plot)
     for line in scenario.notes:
         remark(line)
-    record = Run(lambda interval: print(interval_line(interval), flush=True))
+    record = RunRecord(lambda interval: print_result(interval_line(interval)))
 
     def done() -> bool:
         with about(options.scenario):
             return record.has_flown(wanted)
 
-    try:
-        with contextlib.ExitStack() as stack:
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-            recorder = None
-            if options.record:
-                recorder = stack.enter_context(Recorder(options.record, scenario.settings))
-                recorder.hear(scenario.task)
-            _simulate(options, scenario, record.hear, done, recorder)
-    finally:
-        _write_files(options, scenario, record)
+    with signals.saving_afterwards(lambda: _write_files(options, scenario, record)), contextlib.ExitStack() as stack:
+        recorder = None
+        if options.record:
+            recorder = stack.enter_context(Recorder(options.record, scenario.settings))
+            recorder.hear(scenario.task)
+        _simulate(options, scenario, record.hear, done, recorder)
 
 
-def _write_files(options: argparse.Namespace, scenario: Scenario, record: Run) -> None:
+def _write_files(options: argparse.Namespace, scenario: Scenario, record: RunRecord) -> None:
     plans = [interval.report.plan for interval in record.intervals if interval.report.plan]
     if options.out and plans:
         write_json(options.out, run_data(record.intervals))
     if options.plot and plans:
-        starts_m = scenario.roster
+        starts_m = scenario.starts_m
         save_figure(options.plot, draw_plan(plans[-1], np.array([starts_m[name] for name in plans[-1].ids])))
         remark(f"The picture is in {options.plot}")
 

@@ -1,20 +1,19 @@
 """Vary a scenario's keys over seeds, to see how many drones, which frequency and what accuracy a task needs."""
 
 import argparse
-import signal
 from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from swarm_beam import checks
-from swarm_beam.cli.terminal import case_counter, remark
+from swarm_beam import checks, signals
+from swarm_beam.cli.terminal import case_counter, print_result, remark
 from swarm_beam.errors import InputError
 from swarm_beam.io.files import check_writable, write_text
 from swarm_beam.library.sweep import results, workers
 from swarm_beam.library.sweep.cases import Axis, Sweep
 from swarm_beam.library.sweep.evaluate import FAILED
 from swarm_beam.library.sweep.journal import Journal
-from swarm_beam.library.sweep.run import Budget, Progress, Runner
+from swarm_beam.library.sweep.run import CaseBudget, Progress, Runner
 from swarm_beam.report.curves import draw_curves
 from swarm_beam.report.figures import check_picture_path, save_figure
 
@@ -42,30 +41,29 @@ def run(options: argparse.Namespace) -> None:
             checks.between(f"--{name}", getattr(options, name), 1, 1e9)
     table, picture = _output_paths(options)
     sweep = Sweep(options.scenario, [Axis.parse(text) for text in options.vary], options.seeds)
-    budget = Budget(options.iterations, options.intervals)
+    budget = CaseBudget(options.iterations, options.intervals)
     journal = Journal(table.with_name(f"{table.name}.journal"), f"{sweep.fingerprint()} {budget}")
     progress = Progress(sweep, budget, journal)
     if progress.outcomes:
         remark(f"Resuming: {len(progress.outcomes)} of {len(sweep.cases)} cases are done")
 
-    usual_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    def save() -> None:
+        if any(outcome.status != FAILED for outcome in progress.outcomes.values()):
+            write_text(table, results.table_text(sweep, progress.outcomes))
+
     try:
-        with case_counter(len(sweep.cases)) as show:
+        with signals.saving_afterwards(save), case_counter(len(sweep.cases)) as show:
             progress.finish(_runner(options), lambda: show(len(progress.outcomes)))
     except KeyboardInterrupt:
         remark(f"Stopped after {len(progress.outcomes)} of {len(sweep.cases)} cases; the same command resumes")
         raise
-    finally:
-        signal.signal(signal.SIGTERM, usual_handler)
-        statuses = Counter(outcome.status for outcome in progress.outcomes.values())
-        if set(statuses) - {FAILED}:
-            write_text(table, results.table_text(sweep, progress.outcomes))
 
+    statuses = Counter(outcome.status for outcome in progress.outcomes.values())
     journal.path.unlink(missing_ok=True)
     if set(statuses) == {FAILED}:
         raise InputError(f"every case failed; the first because {'; '.join(progress.outcomes[0].causes)}")
     save_figure(picture, draw_curves(results.curves(sweep, progress.outcomes)))
-    print(", ".join(f"{count} {status}" for status, count in statuses.most_common()))
+    print_result(", ".join(f"{count} {status}" for status, count in statuses.most_common()))
     remark(f"The table is in {table}, and the picture in {picture}")
 
 

@@ -1,4 +1,4 @@
-"""Send a task or a travel goal to a running planner."""
+"""Send a task, a travel goal or a freeze to a running planner."""
 
 import argparse
 from collections.abc import Sequence
@@ -47,24 +47,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--travel-to", type=float, nargs=3, metavar=("X", "Y", "Z"), help="the swarm's centre goes here"
     )
     travel.add_argument("--stop-travel", action="store_true", help="the swarm stays where it has got to")
+    freeze = parser.add_mutually_exclusive_group()
+    freeze.add_argument("--freeze", action="store_const", const=True, help="keep the beam, and move no drone for it")
+    freeze.add_argument("--unfreeze", dest="freeze", action="store_const", const=False, help="let the drones move")
     parser.add_argument("--namespace", help="of the planner; needed only if there are several")
     parser.add_argument("--timeout", type=float, default=10.0, metavar="SECONDS", help="to wait for the planner")
 
 
 def run(options: argparse.Namespace) -> None:
-    """Send the task and the goal, and wait for the planner's answers."""
+    """Send the orders, and wait for the planner's answers."""
     checks.positive("--timeout", options.timeout)
     travel = _travel(options)
     needs_origin = any(form == "-at-geodetic" for form, _ in options.look + options.null)
     task = _task(options, (0, 0, 0) if needs_origin else None)  # Any origin shows a mistake before ROS starts.
-    if task is None and travel is None:
-        raise InputError("give a file, --look, --look-at, --cover or --travel-to; see swarm-beam task --help")
+    if task is None and travel is None and options.freeze is None:
+        raise InputError("give a file, --look, --look-at, --cover, --travel-to or --freeze; see swarm-beam task --help")
     runtime.load()
     from swarm_beam.ros.send_task import connect
 
     with connect(options.namespace, options.timeout) as planner:
         if needs_origin:
             task = _task(options, planner.origin())
+        if options.freeze is not None:  # First, so that nobody moves for a task that comes with it.
+            planner.send_freeze(options.freeze)
+            print(f"The planner in {planner.namespace} has {'frozen' if options.freeze else 'released'} the formation.")
         if task is not None:
             planner.send_task(task)
             print(f"The planner in {planner.namespace} accepted the task.")

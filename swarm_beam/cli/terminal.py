@@ -1,11 +1,13 @@
 """What the commands print."""
 
 import contextlib
+import errno
 import math
+import os
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from tqdm import tqdm
@@ -23,7 +25,22 @@ _MOST_LEVELS = 8
 
 def remark(line: str) -> None:
     """Say something that is not part of the result."""
-    print(line, file=sys.stderr, flush=True)
+    _print(line, sys.stderr)
+
+
+def print_result(line: str) -> None:
+    """Print a line of the result at once."""
+    _print(line, sys.stdout)
+
+
+def _print(line: str, stream: TextIO) -> None:
+    """Print, or drop this line and all later ones if the terminal has closed. Only its SIGHUP stops a command."""
+    try:
+        print(line, file=stream, flush=True)
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextlib.contextmanager
@@ -128,7 +145,7 @@ def plan_summary(plan: Plan) -> str:
 def interval_line(interval: Interval) -> str:
     """One interval of a run."""
     report, plan, score = interval.report, interval.report.plan, interval.score
-    parts = [f"t={report.time_s:6.1f} s", f"{report.state:<8}"]
+    parts = [f"t={report.time_s:6.1f} s", f"{report.state:<8}", f"{report.mode or '':<10}"]
     if plan is not None:
         moved = math.fsum(map(math.dist, plan.start_positions_m, plan.positions_m)) / len(plan.ids)
         parts += [
@@ -143,4 +160,4 @@ def interval_line(interval: Interval) -> str:
         if calibration.calibrated.any():
             phase_deg, position_m = calibration.rms_errors(calibration.calibrated)
             parts.append(f"to {phase_deg:.1f} degrees and {position_m:.3f} m")
-    return "  ".join([*parts, "; ".join(report.causes)]).rstrip()
+    return "  ".join([*parts, "; ".join(report.lines)]).rstrip()

@@ -8,10 +8,10 @@ from swarm_beam.cli.terminal import remark
 from swarm_beam.errors import InputError
 from swarm_beam.io.files import check_writable
 from swarm_beam.io.tables.options import FRAMES
+from swarm_beam.logs.history import span_s
 from swarm_beam.logs.options import read_choices
 from swarm_beam.logs.read import Log, read_logs
 from swarm_beam.logs.track_table import write_track_table
-from swarm_beam.swarm.history import span_s
 
 _MOST_LISTED = 12
 

@@ -1,14 +1,17 @@
-"""From each vehicle's own north-east-down frame to the swarm's east-north-up one, and back."""
+"""Changes of frame: from a child to its parent, and between a vehicle's north-east-down and east-north-up."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from swarm_beam import checks
 from swarm_beam.array_types import Floats
+from swarm_beam.geometry.rotations import as_attitudes, as_rotation, usable_attitudes
 
 _SPHERE_M = 6_371_000.0  # PX4's Earth.
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84.
@@ -23,6 +26,34 @@ def flu_in_enu(w: Any, x: Any, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
     """The attitude of a forward-left-up body in ENU, from that of a forward-right-down body in NED."""
     half = math.sqrt(0.5)
     return half * (w + z), half * (x + y), half * (x - y), half * (w - z)
+
+
+def to_parent(
+    frame_positions_m: ArrayLike, frame_attitudes: ArrayLike, positions_m: ArrayLike, attitudes: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Poses in a frame, as poses in its parent, given the frame's own pose there.
+
+    Each argument is of one pose or of K. Attitudes are quaternions with w first, and a missing one is level.
+    """
+    frame_rotation = as_rotation(frame_attitudes)
+    in_parent_m = frame_rotation.apply(np.array(positions_m, float)) + np.asarray(frame_positions_m)
+    return in_parent_m, as_attitudes(frame_rotation * as_rotation(attitudes))
+
+
+def ned_to_enu(positions_m: ArrayLike, attitudes: ArrayLike) -> tuple[Floats, Floats]:
+    """Poses of forward-right-down bodies in north-east-down, as forward-left-up bodies in east-north-up."""
+    north, east, down = np.asarray(positions_m, float).T
+    enu_attitudes = flu_in_enu(*usable_attitudes(attitudes).T)
+    return np.stack([east, north, -down], axis=-1), np.stack(enu_attitudes, axis=-1)
+
+
+def chain_to_root(parents: Mapping[str, str], frame: str, root: str | None = None) -> list[str]:
+    """A frame and those above it, each of which has a parent. It ends below `root`, or where the parents loop."""
+    chain = []
+    while frame in parents and frame != root and frame not in chain:
+        chain.append(frame)
+        frame = parents[frame]
+    return chain
 
 
 def unprojected(positions_m: Floats, anchors: Floats) -> Floats:

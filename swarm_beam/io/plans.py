@@ -10,6 +10,7 @@ import numpy as np
 
 from swarm_beam import checks
 from swarm_beam.array.table import Table
+from swarm_beam.causes import Cause
 from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field
 from swarm_beam.io.files import about, read_text, write_text
@@ -18,9 +19,9 @@ from swarm_beam.io.plan_surroundings import complexes_data, read_complexes, read
 from swarm_beam.io.tasks import read_task, task_data
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.solvers.plan import Plan
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.run import Interval
 from swarm_beam.swarm.simulation.score import FlownBeam, Score
+from swarm_beam.swarm.status import BodyTable, Mode, Report
 
 VERSION = 1
 MAX_BYTES = 512 << 20
@@ -89,9 +90,47 @@ def _number_or_nan(field: Field) -> float:
     return field.number() if field else math.nan
 
 
+def _cause_data(cause: Cause) -> dict[str, Any]:
+    values = {name: value for name, value in cause.values.items() if math.isfinite(value)}
+    return {"code": cause.code, "severity": cause.severity, "ids": cause.ids, "values": values, "detail": cause.detail}
+
+
+def _causes(field: Field) -> tuple[Cause, ...]:
+    """The first releases wrote only the words."""
+    texts, typed = _texts(field["causes"] or field["warnings"]), field["typed_causes"].items()
+    if len(typed) != len(texts):
+        return tuple(map(Cause.recorded, texts))
+    return tuple(map(_cause, texts, typed))
+
+
+def _cause(text: str, field: Field) -> Cause:
+    figures = {name: value.number() for name, value in field["values"].entries().items()}
+    typed = {"ids": _texts(field["ids"]), "values": figures, "detail": str(field["detail"].value or "")}
+    return Cause.recorded(text, field["code"].text(), field["severity"].text(), **typed)
+
+
+def _bodies_data(bodies: BodyTable) -> dict[str, Any]:
+    """The centre of a drone that has not been located is null."""
+    centres_m = [centre_m if math.isfinite(centre_m[0]) else None for centre_m in bodies.centres_m.round(3).tolist()]
+    figures = {"since_s": bodies.since_s.tolist(), "centres_m": centres_m, "radii_m": bodies.radii_m.round(3).tolist()}
+    return bodies._asdict() | figures
+
+
+def _bodies(field: Field) -> BodyTable:
+    centres_m = [item.numbers(3) if item else (math.nan,) * 3 for item in field["centres_m"].items()]
+    since_s, radii_m = (np.array([item.number() for item in field[name].items()]) for name in ("since_s", "radii_m"))
+    bodies = BodyTable(_texts(field["ids"]), _texts(field["states"]), since_s, np.reshape(centres_m, (-1, 3)), radii_m)
+    if len(set(map(len, bodies))) > 1:
+        raise field.error("give one state, time, centre and radius for each id")
+    return bodies
+
+
 def _interval_data(interval: Interval, tables: list[Table]) -> dict[str, Any]:
     report, score = interval.report, interval.score
-    data = {name: getattr(report, name) for name in ("time_s", "poses_time_s", "state", "causes", "idle_ids")}
+    data = {name: getattr(report, name) for name in ("time_s", "poses_time_s", "state", "idle_ids", "mode")}
+    data |= {"causes": report.lines, "typed_causes": list(map(_cause_data, report.causes))}
+    if report.bodies is not None:
+        data["bodies"] = _bodies_data(report.bodies)
     if score is not None:
         data["truth"] = {name: None if math.isnan(value) else value for name, value in asdict(score).items()}
     for name, beam in interval.beams.items():
@@ -146,7 +185,9 @@ def _interval(field: Field, tables: list[Table]) -> Interval:
     report = Report(
         time_s=field["time_s"].optional_number() or 0.0,
         poses_time_s=field["poses_time_s"].optional_number() or 0.0,
-        causes=_texts(field["causes"] or field["warnings"]),
+        causes=_causes(field),
+        mode=Mode.named(field["mode"].value),
+        bodies=_bodies(field["bodies"]) if field["bodies"] else None,
         idle_ids=_texts(field["idle_ids"]),
         plan=_plan(field, tables) if has_plan else None,
         departed=not has_plan and field["state"].value != "holding",

@@ -1,12 +1,13 @@
 """The scenario file."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from swarm_beam import checks
+from swarm_beam import arguments, checks
 from swarm_beam.airspace.traffic import Fence
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.geodesy import is_geodetic
@@ -15,10 +16,12 @@ from swarm_beam.io.fields import Field, parse_yaml
 from swarm_beam.io.files import about, read_text
 from swarm_beam.io.gains import read_gains
 from swarm_beam.io.layouts import Layout, read_drones
+from swarm_beam.io.overrides import overridden
 from swarm_beam.io.paths import given_path
 from swarm_beam.io.shapes import Shape, read_shape
 from swarm_beam.io.surroundings import read_coupling, read_ground
 from swarm_beam.io.tasks import Origin, read_beams, read_target, read_task
+from swarm_beam.solvers.own import own_method
 from swarm_beam.solvers.problem import LIGHT_MPS, Method, Problem
 from swarm_beam.solvers.solve import find_solver
 from swarm_beam.solvers.task import Task
@@ -59,10 +62,12 @@ def load_scenario(path: str | PathLike[str]) -> Problem:
         return scenario.problem()
 
 
-def read_scenario(path: Path) -> Scenario:
-    """All of a scenario file, checked against its drones if it has any."""
+def read_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """All of a scenario file, with any `overrides` of its keys, checked against its drones if it has any."""
+    arguments.instance("overrides", overrides, Mapping | None, 'a dict of keys and values, such as {"sim.seed": 2}')
     with about(path):
-        return build_scenario(parse_yaml(read_text(path)), path.parent)
+        top = parse_yaml(read_text(path))
+        return build_scenario(Field(overridden(top.value, overrides)) if overrides else top, path.parent)
 
 
 def build_scenario(top: Field, folder: Path) -> Scenario:
@@ -72,7 +77,7 @@ def build_scenario(top: Field, folder: Path) -> Scenario:
         raise InputError(f"version is {top['version'].value}; this swarm_beam reads version {VERSION}")
     origin = _origin(top["origin"])
     layout, shape = _drones(top["drones"], folder, origin)
-    settings = _settings(top, layout, origin)
+    settings = _settings(top, folder, layout, origin)
     changes = [_change(item, origin) for item in top["task_changes"].items(_MOST_TASK_CHANGES)]
     scenario = Scenario(
         settings=replace(settings, **_radios(top, folder, settings, layout, shape)),
@@ -139,7 +144,7 @@ def _sim_settings(field: Field) -> SimSettings:
     return field.build(SimSettings, **_plain_values(field, SimSettings), radios=radio_settings)
 
 
-def _settings(top: Field, layout: Layout, origin: Origin) -> Settings:
+def _settings(top: Field, folder: Path, layout: Layout, origin: Origin) -> Settings:
     values = _plain_values(top, Settings, "max_speed_mps") | _speeds(top["max_speed_mps"], layout.ids)
     if bool(top["frequency_hz"]) == bool(top["wavelength_m"]):
         raise InputError("give either frequency_hz or wavelength_m, and not both")
@@ -156,7 +161,7 @@ def _settings(top: Field, layout: Layout, origin: Origin) -> Settings:
     if top["frame_id"]:
         values["frame_id"] = top["frame_id"].text()
     if top["solver"]:
-        values["method"] = _method(top["solver"])
+        values["method"] = _method(top["solver"], folder)
     return Settings(**values)
 
 
@@ -168,17 +173,16 @@ def _speeds(field: Field, ids: tuple[str, ...]) -> dict[str, Any]:
     return {"max_speed_mps": min(speeds, default=0.0), "speeds_mps": dict(zip(ids, speeds, strict=True))}
 
 
-def _method(field: Field) -> Method:
-    """A solver's name, or a mapping of `name` and its settings."""
+def _method(field: Field, folder: Path) -> Method:
+    """A solver's name, or a mapping of `name` and its settings. An override may give a function for the name."""
+    name, settings = field, {}
     if isinstance(field.value, dict):
-        settings = {str(key): value for key, value in field.value.items() if key != "name"}
+        name, settings = field["name"], {str(key): value for key, value in field.value.items() if key != "name"}
         if "beams" in settings:
             settings["beams"] = read_beams(field["beams"])
-        method = Method(field["name"].text(), settings)
-    else:
-        method = Method(field.text())
-    field.build(find_solver, method.name)
-    return method
+    method = own_method(name.value if callable(name.value) else name.text(), folder.resolve(), Path.cwd())
+    field.build(find_solver, method)
+    return replace(method, settings=settings)
 
 
 def _change(field: Field, origin: Origin) -> tuple[float, Task]:

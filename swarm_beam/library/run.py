@@ -3,19 +3,21 @@
 import contextlib
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from swarm_beam import arguments, checks
 from swarm_beam.array_types import Floats
+from swarm_beam.causes import Severity
 from swarm_beam.io.files import about, check_writable
 from swarm_beam.io.paths import given_path
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.library.plan import Plan, for_user, picture
+from swarm_beam.library.stepper import Status
 from swarm_beam.logs.recorder import Recorder
 from swarm_beam.swarm import run as recorded
 from swarm_beam.swarm.settings import Scenario
@@ -40,6 +42,8 @@ class Run:
         The least true distance between two drones during the flight.
     causes
         All that was amiss, a line each. They are empty where the status was ``ok``.
+    statuses
+        The mode, each body's state and all the causes with their codes, notices too, as `Stepper.step` gives them.
 
     Examples
     --------
@@ -49,7 +53,7 @@ class Run:
     """
 
     def __init__(self, scenario: Scenario, intervals: Sequence[recorded.Interval]) -> None:
-        self._starts_m = scenario.roster
+        self._starts_m = scenario.starts_m
         self._intervals = list(intervals)
         planned = [interval for interval in intervals if interval.report.plan]
 
@@ -61,7 +65,11 @@ class Run:
         self.true_psl_db = truth("psl_db")
         self.true_null_db = truth("worst_null_db")
         self.least_separation_m = truth("least_separation_m")
-        self.causes = tuple(interval.report.causes for interval in planned)
+        self.statuses = tuple(Status.of(interval.report) for interval in planned)
+        self.causes = tuple(
+            tuple(str(cause) for cause in status.causes if cause.severity is not Severity.NOTICE)
+            for status in self.statuses
+        )
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the first formation and the last, with their patterns. `path` is as for `Plan.plot`.
@@ -86,7 +94,11 @@ class Run:
 
 
 def simulate(
-    path: str | PathLike[str], intervals: int | None = None, *, record: str | PathLike[str] | None = None
+    path: str | PathLike[str],
+    intervals: int | None = None,
+    *,
+    record: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Run:
     """Fly a scenario in the simulator, in this process and with no ROS.
 
@@ -98,6 +110,9 @@ def simulate(
         How many plans to fly; the scenario's `sim.intervals` by default.
     record
         A new MCAP bag to write, for ``swarm-beam replay``. It needs the `logs` extra.
+    overrides
+        Values in place of the scenario's, by key, such as ``{"task.look.az_deg": 40}``. None takes a key out,
+        and ``"solver"`` may be a function.
 
     Raises
     ------
@@ -111,11 +126,11 @@ def simulate(
     True
     """
     source = given_path(path)
-    scenario = read_scenario(source)
+    scenario = read_scenario(source, overrides)
     wanted = scenario.sim.intervals if intervals is None else intervals
     arguments.instance("intervals", wanted, numbers.Integral, "a whole number")
     checks.between("intervals", wanted, 1)
-    run = recorded.Run()
+    run = recorded.RunRecord()
     with contextlib.ExitStack() as stack:
         listeners = [run.hear]
         if record is not None:

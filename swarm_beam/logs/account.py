@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from swarm_beam.logs import names
+from swarm_beam.causes import naming
+from swarm_beam.io.messages import names
 from swarm_beam.logs.choose import Candidate
 from swarm_beam.logs.sources import Reading
-from swarm_beam.swarm.fleet import naming
 
 _GAP_PERIODS, _LEAST_GAP_S = 5, 0.25
 _LEAST_JUMP_M, _JUMP_MPS = 1.0, 150.0

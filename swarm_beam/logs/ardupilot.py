@@ -20,8 +20,8 @@ from swarm_beam.errors import InputError, require
 from swarm_beam.geometry.frames import flu_in_enu
 from swarm_beam.geometry.geodesy import is_geodetic, is_null_fix
 from swarm_beam.logs import dates
+from swarm_beam.logs.history import Track
 from swarm_beam.logs.sources import Choices, Reading, Source, Space
-from swarm_beam.swarm.history import Track
 
 MAGICS = (b"\xa3\x95\x80", b"FMT,")
 _FIELDS = {

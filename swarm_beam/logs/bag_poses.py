@@ -9,10 +9,11 @@ import numpy as np
 
 from swarm_beam.array_types import Floats
 from swarm_beam.geometry.geodesy import is_geodetic
-from swarm_beam.logs import names, px4_topics
+from swarm_beam.io.messages import names
+from swarm_beam.io.messages.poses import FIX, SWARM_STATE, TF
+from swarm_beam.logs import px4_topics
 from swarm_beam.logs.bags import read_bag
 from swarm_beam.logs.clocks import SimulatedClock, on_recorders_clock
-from swarm_beam.logs.pose_messages import FIX, SWARM_STATE, TF
 from swarm_beam.logs.pose_topics import PoseTopic, pose_kind
 from swarm_beam.logs.recorded import SAME_CLOCK_S, PlannerMessages
 from swarm_beam.logs.sources import Choices, Reading, Recorded, Source

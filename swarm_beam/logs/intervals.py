@@ -9,13 +9,13 @@ from swarm_beam.io.files import about
 from swarm_beam.io.plan_antennas import with_antennas
 from swarm_beam.io.plans import read_intervals
 from swarm_beam.logs.bags import is_bag_file
+from swarm_beam.logs.history import span_s
 from swarm_beam.logs.paths import FLIGHT_LOG_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES
 from swarm_beam.logs.read import read_logs
 from swarm_beam.logs.recorded import read_run
+from swarm_beam.logs.replay import Replay, for_replay
 from swarm_beam.logs.sources import Choices
 from swarm_beam.solvers.threads import one_blas_thread
-from swarm_beam.swarm.history import span_s
-from swarm_beam.swarm.replay import Replay, for_replay
 from swarm_beam.swarm.run import Interval
 from swarm_beam.swarm.settings import Scenario
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from swarm_beam.io.messages.cdr import decode_swarm_state
+from swarm_beam.io.messages.poses import FIX, MOTION_CAPTURE, POSE_READERS, SWARM_STATE, TF, iterate_tf
 from swarm_beam.logs import px4_topics
 from swarm_beam.logs.definitions import decoder
-from swarm_beam.logs.pose_messages import FIX, MOTION_CAPTURE, POSE_READERS, SWARM_STATE, TF, iterate_tf
 from swarm_beam.logs.sources import Recorded, Samples, Space
 from swarm_beam.logs.storage import Channel
 from swarm_beam.swarm.fleet import Pose

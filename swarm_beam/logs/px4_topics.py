@@ -14,7 +14,7 @@ import numpy as np
 from swarm_beam.array_types import Floats
 from swarm_beam.geometry.frames import flu_in_enu
 from swarm_beam.geometry.geodesy import is_geodetic
-from swarm_beam.logs.pose_messages import sigma_m
+from swarm_beam.io.messages.poses import sigma_m
 from swarm_beam.logs.sources import Source, Space
 from swarm_beam.swarm.fleet import Pose
 

@@ -13,10 +13,10 @@ from swarm_beam.io.tables import Table
 from swarm_beam.logs import account, align, ardupilot, bags, ulog
 from swarm_beam.logs.bag_poses import BagPoses
 from swarm_beam.logs.choose import choose, without_doubles
+from swarm_beam.logs.history import History, Track
 from swarm_beam.logs.paths import assign_labels, find_logs, whole_bag_name
 from swarm_beam.logs.sources import Choices, Reading
 from swarm_beam.logs.track_table import read_track_table
-from swarm_beam.swarm.history import History, Track
 
 MAX_TABLE_BYTES = 512 << 20
 _WANTED = "a ROS 2 or ROS 1 bag, a PX4 ULog, an ArduPilot .bin or .log, or a table as text (CSV)"

@@ -14,15 +14,16 @@ from swarm_beam.io import messages
 from swarm_beam.io.files import about
 from swarm_beam.logs.bags import read_bag, topic_list
 from swarm_beam.logs.definitions import decoder
+from swarm_beam.logs.history import History, Timeline
 from swarm_beam.logs.storage import Channel, Note, leading_stamp_s
 from swarm_beam.solvers.task import Task
-from swarm_beam.swarm.history import History, Timeline
-from swarm_beam.swarm.planning.planner import Report
-from swarm_beam.swarm.run import Interval, Run
+from swarm_beam.swarm.run import Interval, RunRecord
 from swarm_beam.swarm.simulation.score import Score
+from swarm_beam.swarm.status import Report
 
 _READERS: Mapping[str, Callable[[Any], Any]] = {
     "Status": messages.read_status,
+    "LoopStatus": messages.read_loop_status,
     "PlanFile": messages.read_plan_file,
     "Score": messages.read_score,
     "Calibration": messages.read_calibration,
@@ -35,7 +36,7 @@ _READERS: Mapping[str, Callable[[Any], Any]] = {
     "Pilots": messages.read_pilots,
 }
 _KINDS = {f"swarm_beam/msg/{name}": name for name in _READERS}
-_RUN_KINDS = ("Status", "PlanFile", "Score", "Calibration")
+_RUN_KINDS = ("Status", "LoopStatus", "PlanFile", "Score", "Calibration")
 _STAMPED_BYTES = 12  # The prefix of CDR, and the stamp that each message starts with.
 SAME_CLOCK_S = 1.0
 """Stamps this near to their times of arrival are on the recorder's clock."""
@@ -110,11 +111,11 @@ class PlannerMessages:
         items = self._messages("Status", "Score", "Calibration")
         if self.lag_s() is not None:  # A report comes some time after its stamp, and a score at once.
             items.sort(key=lambda item: (item.stamp_s, item.kind == "Status"))
-        run, plan_files = Run(), self._plan_files()
+        run, parts = RunRecord(), self._by_stamp("LoopStatus", "PlanFile")
         last_report, last_score = None, None
         for _, event in self._decoded(items):
             if isinstance(event, Report):
-                event = last_report = self._with_whole_plan(event, plan_files)
+                event = last_report = self._whole(event, parts)
                 last_score = None
             elif isinstance(event, Score):
                 last_score = event
@@ -132,15 +133,15 @@ class PlannerMessages:
             self._note("the planner's clock jumps back, so its reports, waypoints and weights were left out")
             return History(tasks=tasks)
         point_weights = self._messages("PointWeights")
-        plan_files = self._plan_files() if point_weights else {}  # Only their points matter here.
-        reports = [self._with_whole_plan(report, plan_files) for _, report in self._decoded(self._messages("Status"))]
-        flights = [(item.stamp_s, flight) for item, flight in self._decoded(self._messages("Waypoints"))]
+        parts = self._by_stamp("LoopStatus", *["PlanFile"] * bool(point_weights))  # Only a plan's points matter here.
+        reports = [self._whole(report, parts) for _, report in self._decoded(self._messages("Status"))]
+        flights = [flight for _, flight in self._decoded(self._messages("Waypoints"))]
         point_stamps_s = {item.stamp_s for item in point_weights}
         other_weights = [item for item in self._messages("Weights") if item.stamp_s not in point_stamps_s]
         return History(
             tasks=tasks,
             reports=sorted(reports, key=lambda report: report.time_s),
-            flights=sorted(flights, key=lambda pair: pair[0]),
+            flights=sorted(flights, key=lambda flight: flight.sent_s),
             weights=self._timeline(point_weights + other_weights),
             missions=self._timeline(missions),
             pilots=self._timeline(self._messages("Pilots")),
@@ -166,14 +167,21 @@ class PlannerMessages:
 
         return Timeline([item.stamp_s for item in items], read)
 
-    def _plan_files(self) -> dict[float, _Kept]:
-        return {item.stamp_s: item for item in self._messages("PlanFile")}
+    def _by_stamp(self, *kinds: str) -> dict[tuple[str, float], _Kept]:
+        return {
+            (item.kind, item.stamp_s): item
+            for item in self._messages(*kinds)
+            if not item.topic.endswith("kept_loop_status")
+        }
 
-    def _with_whole_plan(self, report: Report, plan_files: dict[float, _Kept]) -> Report:
-        """The report with its interval's plan file in place of its plan, if the bag has that."""
-        if report.plan and report.time_s in plan_files:
-            for _, plan in self._decoded([plan_files[report.time_s]]):
-                return replace(report, plan=plan)
+    def _whole(self, report: Report, parts: dict[tuple[str, float], _Kept]) -> Report:
+        """A status with its interval's loop status and plan file, where the bag has those."""
+        found = [parts[key] for key in (("LoopStatus", report.time_s), ("PlanFile", report.time_s)) if key in parts]
+        for item, part in self._decoded(found):
+            if item.kind == "LoopStatus":
+                report = messages.with_loop_status(report, part)
+            elif report.plan:
+                report = replace(report, plan=part)
         return report
 
 

@@ -3,12 +3,12 @@
 import contextlib
 import os
 import shutil
-import signal
-import threading
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from swarm_beam import signals
 from swarm_beam.errors import InputError, require
 from swarm_beam.io.messages import Writer, cdr
 from swarm_beam.logs.definitions import built_in, make_message
@@ -19,10 +19,10 @@ from swarm_beam.swarm.fleet import Poses
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.mission import Mission
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.run import Event
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.simulation.simulator import STEP_S
+from swarm_beam.swarm.simulation.simulated_drones import STEP_S
+from swarm_beam.swarm.status import Report
 
 NAMESPACE = "/sim"
 """Of every recorded topic, so that playing the bag does not speak in a real swarm's namespace."""
@@ -33,6 +33,7 @@ _ALWAYS = {
     "waypoints": "swarm_beam/msg/Waypoints",
     "weights": "swarm_beam/msg/Weights",
     "status": "swarm_beam/msg/Status",
+    "loop_status": "swarm_beam/msg/LoopStatus",
     "score": "swarm_beam/msg/Score",
 }
 TOPICS = _ALWAYS | {
@@ -40,6 +41,7 @@ TOPICS = _ALWAYS | {
     "aim": "geometry_msgs/msg/PointStamped",
     "aim_fix": "sensor_msgs/msg/NavSatFix",
     "travel_to": "geometry_msgs/msg/PointStamped",
+    "freeze": "std_msgs/msg/Bool",
     "mission": "swarm_beam/msg/Mission",
     "point_weights": "swarm_beam/msg/PointWeights",
     "plan_file": "swarm_beam/msg/PlanFile",
@@ -47,7 +49,8 @@ TOPICS = _ALWAYS | {
     "calibration": "swarm_beam/msg/Calibration",
 }
 """The type of each topic that can be recorded. Those after `score` are in a bag only if they had a message."""
-_LATCHED = ("task", "point_task", "accepted_task", "travel_to", "mission", "status")
+_LATCHED = ("task", "point_task", "accepted_task", "travel_to", "freeze", "mission", "status", "loop_status")
+_FLUSH_S = 1.0  # Of simulated time. A process that is killed loses less than this.
 
 
 class Recorder:
@@ -60,12 +63,13 @@ class Recorder:
     """
 
     def __init__(self, path: Path, settings: Settings) -> None:
-        self.path, self.time_s, self._interval_s = path, 0.0, settings.interval_s
+        self.path, self.time_s = path, 0.0
         self._rosbag2, self._store = require("rosbags.rosbag2", "logs"), built_in()
         self._frame_id = settings.frame_id
         self._make = Writer(make_message, settings.frame_id)
         self._connections: dict[str, Any] = {}
         self._bag: Any = None
+        self._is_bare, self._flushed_s = path.suffix == ".mcap", 0.0
 
     def __enter__(self) -> "Recorder":
         if os.path.lexists(self.path):
@@ -75,25 +79,31 @@ class Recorder:
         with self._writing():
             self._bag = self._rosbag2.Writer(self.path, version=8, storage_plugin=self._rosbag2.StoragePlugin.MCAP)
             self._bag.open()
+            if self._is_bare:  # The library always makes a folder. The open file takes its place.
+                folder = self.path.rename(self.path.with_name(f".{self.path.name}.{os.getpid()}"))
+                next(folder.glob("*.mcap")).rename(self.path)
+                folder.rmdir()
             for topic in _ALWAYS:
                 self._connection(topic)
+            self._flush()
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._writing():
+        with self._writing(), tempfile.TemporaryDirectory() as scratch:
+            if self._is_bare:  # The file holds its own metadata.
+                self._bag.metapath = Path(scratch, "metadata.yaml")
             self._bag.close()
             if not self.time_s:  # The run never began, and an empty bag would only block the next try.
-                shutil.rmtree(self.path)
-            elif self.path.suffix == ".mcap":
-                folder = self.path.rename(self.path.with_name(f".{self.path.name}.{os.getpid()}"))
-                next(folder.glob("*.mcap")).rename(self.path)
-                shutil.rmtree(folder)
+                remove = os.remove if self._is_bare else shutil.rmtree
+                remove(self.path)
 
     def write(self, topic: str, data: bytes, time_s: float = 0.0) -> None:
         """Log a serialized message on one of `TOPICS`, at `time_s` if that is later than the last."""
         self.time_s = max(self.time_s, time_s)
         with self._writing():
             self._bag.write(self._connection(topic), round(self.time_s * 1e9), data)
+            if self.time_s >= self._flushed_s + _FLUSH_S:
+                self._flush()
 
     def hear(self, event: Event | Mission) -> None:
         """Log what the loop would have sent over its topics."""
@@ -102,8 +112,7 @@ class Recorder:
             time_s = float(Poses.of(event).times_s.max()) if len(event) else self.time_s
             self.write("swarm_state", cdr.encode_swarm_state(event, time_s, self._frame_id), time_s)
         elif isinstance(event, Flight):
-            time_s = event.arrive_s - self._interval_s
-            self.write("waypoints", cdr.encode_waypoints(event, time_s, self._frame_id), time_s)
+            self.write("waypoints", cdr.encode_waypoints(event, self._frame_id), event.sent_s)
         elif isinstance(event, Task):
             issued_s = self.time_s + STEP_S if self.time_s else 0.0  # A later task opens the next step.
             topic, make_task = ("point_task", make.point_task) if event.has_points else ("task", make.task)
@@ -115,6 +124,7 @@ class Recorder:
         elif isinstance(event, Report):
             if event.plan:
                 self._log("plan_file", make.plan_file(event.plan, event.time_s), event.time_s)
+            self._log("loop_status", make.loop_status(event), event.time_s)
             self._log("status", make.status(event), event.time_s)
         elif isinstance(event, Mission):
             self._log("mission", make.mission(event), event.time_s)
@@ -124,6 +134,14 @@ class Recorder:
             self._log("calibration", make.calibration(event), event.time_s)
         else:
             self._log("score", make.score(event), event.time_s)
+
+    def _flush(self) -> None:
+        """Hand all messages to the operating system. The library would keep them until it has a megabyte."""
+        storage = self._bag.storage
+        if storage.chunk.msgs:
+            storage.close_chunk()
+        storage.bio.flush()
+        self._flushed_s = self.time_s
 
     def _log(self, topic: str, message: Any, time_s: float = 0.0) -> None:
         self.write(topic, self._store.serialize_cdr(message, TOPICS[topic]), time_s)
@@ -139,25 +157,10 @@ class Recorder:
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with _uninterrupted():
+            with signals.uninterrupted():
                 yield
         except (OSError, self._rosbag2.WriterError) as error:
             raise InputError(f"{self.path}: cannot be written ({getattr(error, 'strerror', error)})") from error
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM, so that no record is left half written."""
-    caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    former = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in former.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
 
 
 def _latched() -> Any:

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from swarm_beam.array_types import Bools, Floats, Indices
+from swarm_beam.geometry.rotations import is_missing, usable_attitudes
 from swarm_beam.io.tables import TableOptions
-from swarm_beam.swarm.fleet import LEVEL, Pose
-from swarm_beam.swarm.history import History, Track
+from swarm_beam.logs.history import History, Track
+from swarm_beam.swarm.fleet import Pose
 
 UTC_FROM_S = 1e9
 """A clock that reads more than this (September 2001) tells the date. Others count from a boot or a start."""
@@ -108,7 +108,7 @@ class Source:
             rows = np.unique(self.track.times_s, return_index=True)[1]
             self.remarks["repeat the time of another, and were left out"] += len(self.track) - len(rows)
             self._take(rows)
-        if (missing := _is_missing(self.track.attitudes)).any():
+        if (missing := is_missing(self.track.attitudes)).any():
             self.remarks["have no orientation, and are taken to be level"] += int(missing.sum())
             self.track = replace(self.track, attitudes=usable_attitudes(self.track.attitudes))
 
@@ -116,16 +116,6 @@ class Source:
         self.track = self.track.take(rows)
         self.anchors = None if self.anchors is None else self.anchors[rows]
         self.reset_counts = None if self.reset_counts is None else self.reset_counts[rows]
-
-
-def _is_missing(attitudes: ArrayLike) -> Bools:
-    sizes = np.abs(attitudes).max(axis=-1, keepdims=True)
-    return ~((sizes > 1e-6) & (sizes < 1e6))
-
-
-def usable_attitudes(attitudes: ArrayLike) -> Floats:
-    """Quaternions, (4,) or (K, 4), made level where they are zero or not numbers."""
-    return np.where(_is_missing(attitudes), LEVEL, attitudes)
 
 
 @dataclass(eq=False, kw_only=True)

@@ -26,14 +26,14 @@ _NAMED_CLOCKS = frozenset(("gpst", "utc", "jst"))
 _GIVE_UNIT = "give the unit of time with --unit s, ms, us or ns, or head the column time_s, time_ms, time_us or time_ns"
 
 
-class Pace(NamedTuple):
+class SampleSpacing(NamedTuple):
     """The usual time from one pose of a drone to its next, and the usual speed."""
 
     period_s: float
     speed_mps: float
 
     @classmethod
-    def of(cls, times_s: Floats, positions_m: Floats) -> "Pace":
+    def of(cls, times_s: Floats, positions_m: Floats) -> "SampleSpacing":
         """The pace of two or more samples in order of time."""
         step_m = np.median(np.linalg.norm(np.diff(positions_m, axis=0), axis=1))
         periods_s = np.diff(times_s)
@@ -121,7 +121,7 @@ class TimeColumn:
         """Nanoseconds since a boot can be as large as milliseconds since 1970, but their steps are far larger."""
         return len(values) > 1 and float(np.median(np.diff(values))) / UNITS_PER_SECOND[unit] > _IMPOSSIBLE_PERIOD_S
 
-    def check(self, paces: Sequence[Pace], note: Note, *, is_assumed: bool) -> None:
+    def check(self, paces: Sequence[SampleSpacing], note: Note, *, is_assumed: bool) -> None:
         """Stop if the drones' usual pace is one that no flight has, and remark on one that few have."""
         if not paces:
             return

@@ -18,12 +18,12 @@ from swarm_beam.io.tables import Table, forms, name_cell
 from swarm_beam.io.tables.frames import read_positions
 from swarm_beam.logs import px4_topics
 from swarm_beam.logs.clocks import on_recorders_clock
+from swarm_beam.logs.history import Track
 from swarm_beam.logs.sources import TABLE, Reading, Source, Space
 from swarm_beam.logs.storage import Note
 from swarm_beam.logs.table_names import check_one_drone, check_spellings, find_name_column
-from swarm_beam.logs.table_times import Pace, TimeColumn, parse_cell_s
+from swarm_beam.logs.table_times import SampleSpacing, TimeColumn, parse_cell_s
 from swarm_beam.solvers.problem import MAX_DRONES
-from swarm_beam.swarm.history import Track
 
 _BLOCK_ROWS = 50_000
 _ROS_STAMP, _AIRDATA_DATE = "field.header.stamp", "datetime(utc)"
@@ -147,9 +147,9 @@ def _source(table: Table, name: str, track: Track, others: dict[str, Floats], *,
     return source
 
 
-def _pace(track: Track, is_geodetic: bool) -> Pace:
+def _pace(track: Track, is_geodetic: bool) -> SampleSpacing:
     points = track.positions_m
-    return Pace.of(track.times_s, geodesy.to_enu(points, points[0]) if is_geodetic else points)
+    return SampleSpacing.of(track.times_s, geodesy.to_enu(points, points[0]) if is_geodetic else points)
 
 
 def _dated(elapsed_s: Floats, dates_s: Floats, note: Note) -> Floats:

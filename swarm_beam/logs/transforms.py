@@ -5,41 +5,16 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from swarm_beam.array_types import Bools, Floats
-from swarm_beam.geometry.frames import flu_in_enu
-from swarm_beam.logs import names
-from swarm_beam.logs.sources import Source, usable_attitudes
-from swarm_beam.swarm.history import Track
+from swarm_beam.geometry.frames import chain_to_root, ned_to_enu, to_parent
+from swarm_beam.geometry.rotations import as_attitudes, as_rotation
+from swarm_beam.io.messages import names
+from swarm_beam.logs.history import Track
+from swarm_beam.logs.sources import Source
 
 _STALE_S = 1.0  # A moving parent is known this long around a sample, or for two of its periods.
-
-
-def to_parent(
-    frame_positions_m: ArrayLike, frame_attitudes: ArrayLike, positions_m: ArrayLike, attitudes: ArrayLike
-) -> tuple[Floats, Floats]:
-    """Poses in a frame, as poses in its parent, given the frame's own pose there.
-
-    Each argument is of one pose or of K. Attitudes are quaternions with w first, and a missing one is level.
-    """
-    frame_rotation = _rotation(frame_attitudes)
-    in_parent_m = frame_rotation.apply(np.array(positions_m, float)) + np.asarray(frame_positions_m)
-    return in_parent_m, _attitudes(frame_rotation * _rotation(attitudes))
-
-
-def is_ned(frame: str) -> bool:
-    """Whether a frame's name says that it is north-east-down (REP 103)."""
-    last_part = frame.lower().rpartition("/")[2]
-    return last_part == "ned" or last_part.endswith("_ned")
-
-
-def ned_to_enu(positions_m: ArrayLike, attitudes: ArrayLike) -> tuple[Floats, Floats]:
-    """Poses of forward-right-down bodies in north-east-down, as forward-left-up bodies in east-north-up."""
-    north, east, down = np.asarray(positions_m, float).T
-    enu_attitudes = flu_in_enu(*usable_attitudes(attitudes).T)
-    return np.stack([east, north, -down], axis=-1), np.stack(enu_attitudes, axis=-1)
 
 
 def is_static(topic: str) -> bool:
@@ -63,14 +38,11 @@ class Tree:
         for edge in sorted(edges, key=lambda edge: -len(edge.track)):  # A frame's usual parent comes first.
             if len(edge.track):
                 self._edges.setdefault(edge.name, []).append(edge)
+        self._parents = {child: edges[0].frame for child, edges in self._edges.items()}
 
     def _above(self, frame: str) -> list[Source]:
         """The edges from a frame up to its root. A frame with several parents keeps its usual one."""
-        chain: list[Source] = []
-        while frame in self._edges and self._edges[frame][0] not in chain:
-            chain.append(self._edges[frame][0])
-            frame = chain[-1].frame
-        return chain
+        return [self._edges[child][0] for child in chain_to_root(self._parents, frame)]
 
     def drones(self, wanted: Collection[str]) -> list[Source]:
         """The frames that are drones, and any that are `wanted`, each in the frame of its root.
@@ -129,20 +101,12 @@ class Tree:
                 positions_m, attitudes = to_parent(parent_m, parent_attitudes, track.positions_m, track.attitudes)
                 source.track = replace(track, positions_m=positions_m, attitudes=attitudes)
             source.frame = edge.frame
-        if is_ned(source.frame):
+        if names.is_ned(source.frame):
             track = source.track
             positions_m, attitudes = ned_to_enu(track.positions_m, track.attitudes)
             source.track = replace(track, positions_m=positions_m, attitudes=attitudes)
             source.remarks["were turned from north-east-down, as their frame's name says"] += len(track)
         return source
-
-
-def _rotation(attitudes: ArrayLike) -> Rotation:
-    return Rotation.from_quat(np.roll(usable_attitudes(attitudes), -1, axis=-1))  # SciPy has w last.
-
-
-def _attitudes(rotation: Rotation) -> Floats:
-    return np.roll(rotation.as_quat(), 1, axis=-1)
 
 
 def _is_near(known_s: Floats, times_s: Floats) -> Bools:
@@ -160,6 +124,6 @@ def _interpolate(track: Track, times_s: Floats) -> tuple[Floats, Floats]:
     positions_m = track.positions_m[after - 1] + share * (track.positions_m[after] - track.positions_m[after - 1])
     if not len(times_s):
         return positions_m, track.attitudes[after]
-    first, second = _rotation(track.attitudes[after - 1]), _rotation(track.attitudes[after])
+    first, second = as_rotation(track.attitudes[after - 1]), as_rotation(track.attitudes[after])
     turned = first * Rotation.from_rotvec(share * (first.inv() * second).as_rotvec())
-    return positions_m, _attitudes(turned)
+    return positions_m, as_attitudes(turned)

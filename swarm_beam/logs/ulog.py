@@ -12,8 +12,8 @@ import numpy as np
 from swarm_beam.errors import InputError, require
 from swarm_beam.geometry.frames import flu_in_enu
 from swarm_beam.logs import px4_topics
+from swarm_beam.logs.history import Track
 from swarm_beam.logs.sources import UTC_FROM_S, Choices, Reading, Samples, Source, Space
-from swarm_beam.swarm.history import Track
 
 MAGIC = b"ULog\x01\x12\x35"
 _LOCAL, _ATTITUDE, _RECEIVERS = "vehicle_local_position", "vehicle_attitude", ("vehicle_gps_position", "sensor_gps")

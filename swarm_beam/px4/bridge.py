@@ -4,7 +4,9 @@ import contextlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from swarm_beam.causes import Cause, Code
 from swarm_beam.errors import InputError
+from swarm_beam.px4.columns import ColumnGuard
 from swarm_beam.px4.commands import RefusedError, Steps
 from swarm_beam.px4.estimate import Estimate
 from swarm_beam.px4.link import Link
@@ -16,7 +18,6 @@ from swarm_beam.px4.vehicle import Vehicle
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.following.follower import Follower
-from swarm_beam.swarm.following.guard import Guard
 from swarm_beam.swarm.settings import Scenario
 
 STEP_S = 0.05
@@ -32,10 +33,10 @@ class _Order(NamedTuple):
     answer: Answer
 
 
-def check_scenario(scenario: Scenario) -> Guard:
+def check_scenario(scenario: Scenario) -> ColumnGuard:
     """The guard of a scenario that real vehicles can fly. Any other raises `InputError`."""
     scenario.problem()  # Refuses a scenario with no drones.
-    guard = Guard(scenario.settings)
+    guard = ColumnGuard(scenario.settings)
     for name, height_m in zip(scenario.ids, scenario.positions_m[:, 2], strict=True):
         if not guard.fence.min_m[2] <= height_m <= guard.fence.max_m[2]:
             raise InputError(f"drone {name!r} would take off to z = {height_m:g} m; give a height inside the fence")
@@ -111,7 +112,24 @@ class Bridge:
         ]
 
     def _follows(self, name: str) -> bool:
-        return self._manoeuvres.engaged and self._offboard.steers(name) and self.vehicles[name].airborne
+        is_steered = self._manoeuvres.engaged and self._offboard.steers(name)
+        return is_steered and self.vehicles[name].airborne and not self.follower.leaves_out(name)
+
+    def take_causes(self) -> list[Cause]:
+        """Why some vehicles do not follow the planner, and what has stopped the swarm since the last call."""
+        events = self.follower.take_causes()
+        if not self._manoeuvres.engaged:
+            doing = self._order and self._order.name
+            return [
+                Cause.of(Code.FOLLOWER, detail=f"{doing} is under way")
+                if doing
+                else Cause.of(Code.NOT_ENGAGED, detail="bridge")
+            ]
+        hindered: dict[str, list[str]] = {}
+        for name in self.vehicles:
+            if hindrance := self._offboard.hindrance(name):
+                hindered.setdefault(hindrance, []).append(name)
+        return [Cause.of(Code.NOT_FOLLOWING, ids, hindrance) for hindrance, ids in hindered.items()] + events
 
     def follow(self, flight: Flight, now_s: float) -> None:
         """Fly the planner's waypoints, all or none: a part of them would not keep the separation."""

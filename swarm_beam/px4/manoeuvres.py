@@ -8,6 +8,7 @@ import numpy as np
 from swarm_beam.array_types import Floats
 from swarm_beam.geometry.vectors import lengths
 from swarm_beam.px4 import commands, modes
+from swarm_beam.px4.columns import ColumnGuard
 from swarm_beam.px4.commands import RefusedError, Steps, require_all, require_none, summarise, together
 from swarm_beam.px4.handover import Handover, require_free
 from swarm_beam.px4.offboard import Offboard
@@ -16,14 +17,13 @@ from swarm_beam.px4.site import Site
 from swarm_beam.px4.vehicle import Vehicle
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.following.follower import Follower
-from swarm_beam.swarm.following.guard import Guard
 
 _CLIMB_MPS, _CLIMB_RAMP_S = 1.5, 2.0
 _SETTLING_S = 15.0
 _SETTLED_SHARE = 0.7  # Of the tracking margin.
 _SLOWEST_DESCENT_MPS, _TOUCHDOWN_S = 0.3, 30.0
 _FAILSAFE_DELAY_S = 10.0  # Twice the time for which PX4 holds, by default, before a failsafe acts.
-_MOST_LEGS, _SHORTEST_LEG_M = 50, 0.02
+_MOST_STEPS, _SHORTEST_STEP_M = 50, 0.02
 _LANDING_SHARE = 0.5  # Of the margins. Where there is no more room, a landing beats a flat battery.
 
 
@@ -41,7 +41,7 @@ class Manoeuvres:
         vehicles: Mapping[str, Vehicle],
         offboard: Offboard,
         follower: Follower,
-        guard: Guard,
+        guard: ColumnGuard,
         entries_m: Mapping[str, Floats],
         site: Site,
     ) -> None:
@@ -83,6 +83,7 @@ class Manoeuvres:
             raise RefusedError(summarise(left_out))
         left_out |= {name: "is on the ground" for name in self._vehicles if name not in airborne}
         self.engaged = True
+        self._follower.try_all_again()
         count = len(self._vehicles)
         answer = f"{count - len(left_out)} of {count} drones follow the planner"
         return f"{answer}. {summarise(left_out)}" if left_out else answer
@@ -240,14 +241,14 @@ class Manoeuvres:
     def _spread(self) -> Steps[None]:
         """Fly apart until there is room to land, or until that gets no further."""
         follower = self._follower
-        for _ in range(_MOST_LEGS):
+        for _ in range(_MOST_STEPS):
             late = yield from self._settle()
             ids = tuple(name for name in self._offboard.streams if self._offboard.steers(name) and name not in late)
             poses = follower.resting_poses() | {name: follower.poses[name] for name in late}
             if not self._guard.crowding(poses).keys() & ids:
                 return
             flight = self._guard.spread(ids, poses, follower.now_s)
-            if lengths(flight.end_m - flight.start_m).max() < _SHORTEST_LEG_M:
+            if lengths(flight.end_m - flight.start_m).max() < _SHORTEST_STEP_M:
                 return
             follower.fly(flight)
             yield from self._finish_flight()

@@ -7,10 +7,10 @@ import numpy as np
 
 from swarm_beam.array_types import Floats
 from swarm_beam.px4 import parameters
+from swarm_beam.px4.columns import ColumnGuard, Crowding
 from swarm_beam.px4.commands import RefusedError, Steps, repeat_until, wait
 from swarm_beam.px4.site import Site
 from swarm_beam.px4.vehicle import POSE_RATE_HZ, Vehicle
-from swarm_beam.swarm.following.guard import Crowding, Guard
 
 _LISTENING_S = 2.0
 _LEAST_POSE_RATE_HZ = 10.0
@@ -20,7 +20,7 @@ _GROUND_STATION_MEMORY_S = 4.0  # PX4 counts a heartbeat for this long before `C
 
 
 def too_near(crowding: Crowding) -> str:
-    """The words for an entry of `Guard.crowding`."""
+    """The words for an entry of `ColumnGuard.crowding`."""
     other, apart_m, needed_m = crowding
     return f"is {apart_m:.1f} m over the ground from drone {other!r}, and needs {needed_m:.1f} m"
 
@@ -28,7 +28,7 @@ def too_near(crowding: Crowding) -> str:
 class Preflight:
     """Checks vehicles against a scenario's limits, its `drones` (`entries_m`, by id), and the site."""
 
-    def __init__(self, guard: Guard, entries_m: Mapping[str, Floats], site: Site) -> None:
+    def __init__(self, guard: ColumnGuard, entries_m: Mapping[str, Floats], site: Site) -> None:
         self._guard, self._entries_m, self._site = guard, entries_m, site
 
     def check_vehicle(self, vehicle: Vehicle) -> Steps[None]:

@@ -52,7 +52,7 @@ def instances(build: Path, scenario: Scenario, origin: Place, folder: Path) -> l
     guard = check_scenario(scenario)
     if len(scenario.ids) > _MOST_INSTANCES:
         raise InputError(f"the scenario has {len(scenario.ids)} drones, and the limit for SITL is {_MOST_INSTANCES}")
-    poses = {name: Pose(name, 0.0, at) for name, at in scenario.roster.items()}
+    poses = {name: Pose(name, 0.0, at) for name, at in scenario.starts_m.items()}
     for name, (other, apart_m, needed_m) in guard.crowding(poses).items():
         raise InputError(
             f"drones {name!r} and {other!r} would stand {apart_m:.1f} m apart, and need {needed_m:.1f} m to take off; "

@@ -1,23 +1,19 @@
 """From one measurement after another to a calibration, and to what is wrong with radios and beacons."""
 
+import itertools
 import math
-from collections import defaultdict
 
 import numpy as np
 
 from swarm_beam.array.model import Array
 from swarm_beam.array_types import Bools, Complexes, Floats
+from swarm_beam.causes import Cause, CauseLog, Code, causes_for
 from swarm_beam.geometry.points import Target
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.radio.filter import ErrorModel, GainFilter, Measurement
 from swarm_beam.radio.health import BeaconHealth, RadioHealth
 from swarm_beam.radio.sensitivity import Sensitivity, sensitivity
 
-RESTARTED = "radio has restarted with a new phase, and is calibrated afresh"
-LOST = "radio's pilots fit no phase, so they are wild or its position has jumped"
-WILD = "wild pilots were dropped"
-DEAD = "weight zero, radio hears no beacon and may be dead"
-UNCALIBRATED = "weight zero, radio is not calibrated"
 _LEAST_SNR = 4.0  # Noise alone passes this once in 55 times.
 _LEAST_HEARING_SHARE = 0.25  # A beacon that fewer radios hear is silent, and they hear noise.
 _LEAST_RESPONSE = 0.1  # Of the RMS over the radios. In an antenna's null its model is not to be trusted.
@@ -42,7 +38,7 @@ class Estimator:
         self._radio_health, self._beacon_health = RadioHealth(), BeaconHealth(len(beacons))
         self._time_s = math.nan  # Of the last measurement.
         self._used_s: Floats = np.zeros(0)  # When a pilot of each radio was last used.
-        self._events: defaultdict[str, set[str]] = defaultdict(set)
+        self._events = CauseLog()
 
     def add_radios(self, ids: tuple[str, ...]) -> None:
         """Add radios of which nothing is known."""
@@ -104,8 +100,12 @@ class Estimator:
         self._used_s[used.any(axis=1)] = self._time_s
         self._filter.forget_gains(verdicts.restarted | self._radio_health.deaf)
         self._filter.forget_positions(verdicts.lost)
-        for event, radios in ((RESTARTED, verdicts.restarted), (LOST, verdicts.lost), (WILD, verdicts.wild)):
-            self._events[event].update(self._ids_of(radios))
+        events = {
+            Code.RADIO_RESTARTED: verdicts.restarted,
+            Code.RADIO_LOST: verdicts.lost,
+            Code.PILOTS_WILD: verdicts.wild,
+        }
+        self._events.add(*self._causes(events))
 
     def calibration(self, now_s: float) -> Calibration:
         """The estimates, with the uncertainty that they have by now."""
@@ -123,24 +123,22 @@ class Estimator:
             residuals_deg=np.where(silent, np.nan, np.degrees(np.sqrt(self._beacon_health.residuals_rad2))),
         )
 
-    def take_radio_faults(self, now_s: float) -> dict[str, set[str]]:
-        """What has happened to which radios since the last call, and which are out of the beam now."""
-        events, self._events = self._events, defaultdict(set)
-        events[DEAD] = self._ids_of(self._radio_health.deaf)
-        events[UNCALIBRATED] = self._ids_of(~self._calibrated(now_s) & ~self._radio_health.deaf)
-        return {event: ids for event, ids in events.items() if ids}
+    def take_faults(self, now_s: float) -> list[Cause]:
+        """What is wrong with the beacons, what has happened to radios since the last call, and which are out now."""
+        deaf = self._radio_health.deaf
+        out = {Code.RADIO_DEAF: deaf, Code.RADIO_UNCALIBRATED: ~self._calibrated(now_s) & ~deaf}
+        return [*self._beacon_faults(now_s), *self._events.take(), *self._causes(out)]
 
-    def beacon_faults(self, now_s: float) -> list[str]:
-        """What is wrong with the beacons now, a line each."""
+    def _beacon_faults(self, now_s: float) -> list[Cause]:
         silent = self._beacon_health.silent(now_s)
         if silent.all():
-            return ["no beacon is heard; check that two radios or more publish pilots, with the same stamps"]
-        faults = [f"beacon {beacon} is silent" for beacon in np.flatnonzero(silent)]
-        for beacon in np.flatnonzero(~silent & self._beacon_health.disagreeing):
-            faults.append(f"beacon {beacon} disagrees with the others, and is ignored; check where the beacons are")
+            return [Cause.of(Code.NO_BEACON)]
+        faults = [Cause.of(Code.BEACON_SILENT, beacon=beacon) for beacon in np.flatnonzero(silent).tolist()]
+        for beacon in np.flatnonzero(~silent & self._beacon_health.disagreeing).tolist():
+            faults.append(Cause.of(Code.BEACON_DISAGREES, beacon=beacon))
         return faults + self._placement_faults(now_s)
 
-    def _placement_faults(self, now_s: float) -> list[str]:
+    def _placement_faults(self, now_s: float) -> list[Cause]:
         """Beacons are badly placed if, along some axis, they leave most of a position error that harms the beam."""
         calibrated = self._calibrated(now_s)
         if not calibrated.any():
@@ -150,11 +148,7 @@ class Estimator:
         worst_m = math.sqrt(max(variances[-1], 0))
         if worst_m <= max(self._errors.position_bias_m / 2, _HARMFUL_RAD / self._wave_number):
             return []
-        axis = _AXES[np.abs(axes[:, -1]).argmax()]
-        return [
-            f"the beacons are badly placed, and leave most of the position error (worst along {axis}); "
-            "use four or more, spread in both azimuth and elevation"
-        ]
+        return [Cause.of(Code.BEACONS_BADLY_PLACED, detail=_AXES[np.abs(axes[:, -1]).argmax()])]
 
     def _covariances(self, now_s: float) -> Floats:
         """The filter's own, with any scatter that it did not expect counted as an error of phase."""
@@ -171,5 +165,5 @@ class Estimator:
         is_left_behind = self._used_s < newest_s - self._beacon_health.timeouts_s.max()
         return self._radio_health.trusted & (now_s - self._used_s <= holdover_s) & ~is_left_behind
 
-    def _ids_of(self, radios: Bools) -> set[str]:
-        return {self.ids[row] for row in np.flatnonzero(radios)}
+    def _causes(self, radios: dict[Code, Bools]) -> list[Cause]:
+        return causes_for(*((code, itertools.compress(self.ids, chosen)) for code, chosen in radios.items()))

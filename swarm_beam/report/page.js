@@ -197,8 +197,12 @@ class Report {
     byId("position").textContent =
       `Interval ${first + index} of ${first + this.rows.length - 1}, at ${this.seconds[index].toFixed(1)} s`;
     byId("state").textContent = byId("state").className = row.state;
-    const idle = row.idleIds.slice(0, MOST_NAMED).join(", ") + (row.idleIds.length > MOST_NAMED ? " and more" : "");
-    const lines = [...row.causes, ...(row.idleIds.length ? [`idle: ${idle}`] : [])];
+    byId("mode").textContent = row.mode ?? "";
+    const listed = (ids) => ids.slice(0, MOST_NAMED).join(", ") + (ids.length > MOST_NAMED ? " and more" : "");
+    byId("bodies").textContent = Object.entries(row.bodies)
+      .map(([state, ids]) => (state === "active" ? `${ids.length} active` : `${state}: ${listed(ids)}`))
+      .join(" · ");
+    const lines = [...row.causes, ...(row.idleIds.length ? [`idle: ${listed(row.idleIds)}`] : [])];
     byId("causes").replaceChildren(...lines.map((line) => element("li", line)));
   }
 

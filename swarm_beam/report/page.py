@@ -22,6 +22,7 @@ from swarm_beam.report.beam import MAP_STEP_DB, Window, beam_data
 from swarm_beam.report.pattern import FLOOR_DB, Pattern
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.run import Interval
+from swarm_beam.swarm.status import Report
 
 _MAP_SAMPLES = 10_000_000  # In all the maps together. They are most of the file.
 _RESPONSE_TERMS = 4e9  # Samples times drones, which is most of the wait.
@@ -142,11 +143,18 @@ def _doubts(plans: Mapping[int, Plan]) -> list[str]:
     ]
 
 
+def _ids_by_state(report: Report) -> dict[str, list[str]]:
+    ids: dict[str, list[str]] = {}
+    for name, state in zip(report.bodies.ids, report.bodies.states, strict=True) if report.bodies else ():
+        ids.setdefault(state, []).append(name)
+    return ids
+
+
 def _row(interval: Interval) -> dict[str, Any]:
     """An interval's figures. One that does not apply is left out."""
     report, plan, score = interval.report, interval.report.plan, interval.score
-    row: dict[str, Any] = {"time": report.time_s, "state": report.state, "causes": report.causes}
-    row["idleIds"] = report.idle_ids
+    row: dict[str, Any] = {"time": report.time_s, "state": report.state, "causes": report.lines}
+    row |= {"idleIds": report.idle_ids, "mode": report.mode, "bodies": _ids_by_state(report)}
     figures: dict[str, float | None] = {}
     if plan is not None:
         row |= {"drones": len(plan.ids), "solver": plan.solver, "wavelength": plan.wavelength_m}

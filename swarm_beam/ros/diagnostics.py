@@ -6,11 +6,12 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from swarm_beam.causes import naming
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.ros import topics
-from swarm_beam.swarm.fleet import naming
-from swarm_beam.swarm.planning.planner import Report
-from swarm_beam.swarm.tracking.tracker import Tracker
+from swarm_beam.swarm.core import Core
+from swarm_beam.swarm.status import Report
+from swarm_beam.swarm.tracking.states import MEMBER, NOT_HEARD_OF_LATE, State
 
 DIAGNOSTICS = topics.Topic("/diagnostics", "diagnostic_msgs/DiagnosticArray")
 OK, WARN, ERROR, STALE = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR, DiagnosticStatus.STALE
@@ -62,21 +63,21 @@ class Diagnostics:
         How many weights messages have gone out. The planner counts them.
     """
 
-    def __init__(self, node: Node, tracker: Tracker) -> None:
+    def __init__(self, node: Node, core: Core) -> None:
         self.report: Report | None = None
         self.calibration: Calibration | None = None
         self.weights_sent = 0
-        self._node, self._tracker, self._publisher = node, tracker, DIAGNOSTICS.publisher(node)
-        self._write = topics.writer(tracker.settings.frame_id)
+        self._node, self._core, self._publisher = node, core, DIAGNOSTICS.publisher(node)
+        self._write = topics.writer(core.settings.frame_id)
         self._last_s = topics.now_s(node)
-        self._weights_rate = _RateMeter(window_s=_RATE_WINDOW / tracker.settings.weights_rate_hz)
+        self._weights_rate = _RateMeter(window_s=_RATE_WINDOW / core.settings.weights_rate_hz)
         self._periods_without_clock = 0
         topics.steady_timer(node, _PERIOD_S, self._publish)
 
     def _publish(self) -> None:
         now_s, node = topics.now_s(self._node), self._node
         findings = {"plan": self._plan(now_s), "drones": self._drones(now_s), "weights": self._weights(now_s)}
-        if self._tracker.settings.beacons:
+        if self._core.settings.beacons:
             findings["calibration"] = self._calibration()
         self._periods_without_clock = self._periods_without_clock + 1 if now_s == 0 else 0
         if self._periods_without_clock == _PATIENCE_PERIODS:
@@ -101,20 +102,23 @@ class Diagnostics:
         if report is None:
             return Finding(WARN, "waiting for the first interval")
         age_s = now_s - report.time_s
-        if age_s > _OVERDUE_INTERVALS * self._tracker.settings.interval_s:
+        if age_s > _OVERDUE_INTERVALS * self._core.settings.interval_s:
             return Finding(STALE, f"no status for {age_s:.0f} s")
-        message = f"{report.state}: {'; '.join(report.causes)}" if report.causes else report.state
+        message = f"{report.state}: {'; '.join(report.lines)}" if report.causes else report.state
         plan = report.plan
         if plan is None:
             return Finding(WARN if report.departed else ERROR, message)
         values = {name: getattr(plan, name) for name in ("psl_db", "predicted_psl_db", "gain_loss_db", "solve_time_s")}
         if plan.predicted_null_depths_db:
             values["predicted_worst_null_db"] = max(plan.predicted_null_depths_db)
-        return Finding(WARN if report.causes else OK, message, values)
+        return Finding(OK if report.state == "ok" else WARN, message, values | {"mode": report.mode})
 
     def _drones(self, now_s: float) -> Finding:
-        unheard = self._tracker.unheard_ids()
-        known, silent = unheard.union(self._tracker.poses()), unheard | self._tracker.silent_ids(now_s)
+        with self._core.tracker() as tracker:
+            fleet = tracker.state(now_s)
+            known, silent = (
+                fleet.poses.ids_of(fleet.are(kind)) for kind in (MEMBER, NOT_HEARD_OF_LATE | State.UNHEARD)
+            )
         values = {"known": len(known), "silent": len(silent)}
         if silent == known:
             return Finding(ERROR, "no drone has a fresh pose", values)
@@ -132,7 +136,7 @@ class Diagnostics:
         return Finding(OK if count == radios else WARN, f"{count} of {radios} radios are calibrated", values)
 
     def _weights(self, now_s: float) -> Finding:
-        wanted_hz = self._tracker.settings.weights_rate_hz
+        wanted_hz = self._core.settings.weights_rate_hz
         rate_hz = self._weights_rate.measure(now_s, self.weights_sent)
         if rate_hz is None:
             return Finding(WARN, "measuring the rate")

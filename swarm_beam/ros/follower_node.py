@@ -10,13 +10,14 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from swarm_beam import checks
+from swarm_beam.causes import naming
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.io.messages.setpoints import SETPOINT_TYPES, SetpointWriter
 from swarm_beam.ros import parameters, poses, topics
 from swarm_beam.ros.spin import loop_clock
 from swarm_beam.ros.steady_time import SteadyTime
-from swarm_beam.swarm.fleet import Pose, naming
+from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.following.setpoint_stream import SetpointStream
 
 # A fix, or a pose in the swarm's frame, does not tell the frame in which a drone takes its setpoints.
@@ -50,6 +51,7 @@ class FollowerNode(Node):
         self._swarm_state = topics.PosePublisher(self, self._frame_id)
         topics.follow_waypoints(self, self._on_waypoints)
         topics.keep_task(self)
+        topics.tell_causes(self, settings.interval_s, self._stream.take_causes)
         self.create_service(Trigger, "engage", self._engage)
         self.create_service(Trigger, "release", self._release, callback_group=ReentrantCallbackGroup())
         self.create_timer(1 / rate.number(), self._step, clock=loop_clock(self))
@@ -125,7 +127,7 @@ class FollowerNode(Node):
         return response
 
     def _log_faults(self) -> None:
-        faults = {*self._inputs.faults(), *self._stream.take_pose_faults()}
+        faults = {*self._inputs.faults(), *map(str, self._stream.take_pose_faults())}
         for line in sorted(faults - self._logged_faults):
             self.get_logger().warning(line)
         self._logged_faults = faults

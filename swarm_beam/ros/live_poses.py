@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarm_beam.array_types import Floats
+from swarm_beam.geometry.frames import chain_to_root, ned_to_enu, to_parent
 from swarm_beam.geometry.geodesy import is_geodetic, to_enu
-from swarm_beam.logs import names
-from swarm_beam.logs.transforms import is_ned, ned_to_enu, to_parent
+from swarm_beam.io.messages.names import is_ned, is_reference
 from swarm_beam.swarm.fleet import LEVEL, Pose
 
 _ORIGIN_M = (0.0, 0.0, 0.0)
@@ -57,8 +57,7 @@ class SwarmFrame:
         if _is_hidden(pose):
             pose = pose._replace(valid=False)
         if is_ned(frame):
-            position_m, attitude = ned_to_enu(pose.position_m, pose.attitude)
-            pose = pose._replace(position_m=tuple(position_m.tolist()), attitude=tuple(attitude.tolist()))
+            pose = _moved(pose, *ned_to_enu(pose.position_m, pose.attitude))
             frame = frame if frame == self.name else frame[: -len("ned")].rstrip("_/")
         if pose.id in self.offsets_m:
             position_m = np.add(pose.position_m, self.offsets_m[pose.id])
@@ -90,6 +89,7 @@ class LiveTree:
     def __init__(self, swarm_frame: SwarmFrame, bodies: Mapping[str, str]) -> None:
         self._swarm_frame, self._bodies = swarm_frame, bodies
         self._transforms: dict[str, Pose] = {}
+        self._parents: dict[str, str] = {}
         self._static: set[str] = set()
         self._drones_moved_by: Mapping[str, list[str]] = {}
 
@@ -103,8 +103,8 @@ class LiveTree:
         children, has_new_branch = [], False
         for transform in transforms:
             child, parent = transform.id.lstrip("/"), transform.frame_id.lstrip("/")
-            has_new_branch |= child not in self._transforms or self._transforms[child].frame_id != parent
-            self._transforms[child] = transform._replace(id=child, frame_id=parent)
+            has_new_branch |= self._parents.get(child) != parent
+            self._transforms[child], self._parents[child] = transform._replace(id=child, frame_id=parent), parent
             children.append(child)
         if is_static:
             self._static.update(children)
@@ -119,7 +119,7 @@ class LiveTree:
     def own_frame(self, name: str) -> OwnFrame:
         """A drone's nearest frame of reference, such as its ``odom``, or else the last frame above it."""
         parents = [transform.frame_id for transform in self._chain(self._bodies[name])]
-        frame = next((parent for parent in parents if names.is_reference(parent) and not is_ned(parent)), parents[-1])
+        frame = next((parent for parent in parents if is_reference(parent) and not is_ned(parent)), parents[-1])
         pose = self._swarm_frame.place(self._located(frame)._replace(id=name))
         return OwnFrame(frame, pose.position_m, LEVEL if frame == parents[-1] else pose.attitude)
 
@@ -136,11 +136,7 @@ class LiveTree:
 
     def _chain(self, frame: str) -> list[Pose]:
         """The transforms from a frame up to the swarm's frame, or else to the root."""
-        chain: dict[str, Pose] = {}
-        while frame in self._transforms and frame not in chain and frame != self._swarm_frame.name:
-            chain[frame] = self._transforms[frame]
-            frame = chain[frame].frame_id
-        return list(chain.values())
+        return [self._transforms[child] for child in chain_to_root(self._parents, frame, self._swarm_frame.name)]
 
     def _located(self, frame: str) -> Pose:
         """A frame's pose in the last frame of its chain, stamped by the nearest transform that moves."""
@@ -149,10 +145,11 @@ class LiveTree:
             return Pose(frame, 0.0, _ORIGIN_M, frame_id=frame)
         pose = chain[0]
         for parent in chain[1:]:
-            pose = _in_parent(parent, pose)
+            pose = _moved(pose, *to_parent(parent.position_m, parent.attitude, pose.position_m, pose.attitude))
         times_s = [transform.time_s for transform in self._moving(chain)] or [0.0]
         has_stale_parent = min(times_s) < times_s[0] - _STALE_PARENT_S
-        return pose._replace(time_s=times_s[0], valid=not has_stale_parent and not any(map(_is_hidden, chain)))
+        valid = not has_stale_parent and not any(map(_is_hidden, chain))
+        return pose._replace(time_s=times_s[0], valid=valid, frame_id=chain[-1].frame_id)
 
 
 def _is_hidden(pose: Pose) -> bool:
@@ -160,12 +157,8 @@ def _is_hidden(pose: Pose) -> bool:
     return not any(pose.position_m) and not any(pose.attitude)
 
 
-def _in_parent(frame: Pose, pose: Pose) -> Pose:
-    """A pose in a frame, as a pose in that frame's parent."""
-    position_m, attitude = to_parent(frame.position_m, frame.attitude, pose.position_m, pose.attitude)
-    return pose._replace(
-        position_m=tuple(position_m.tolist()), attitude=tuple(attitude.tolist()), frame_id=frame.frame_id
-    )
+def _moved(pose: Pose, position_m: Floats, attitude: Floats) -> Pose:
+    return pose._replace(position_m=tuple(position_m.tolist()), attitude=tuple(attitude.tolist()))
 
 
 def _inverse(attitude: tuple[float, ...]) -> tuple[float, ...]:

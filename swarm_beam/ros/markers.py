@@ -13,6 +13,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from swarm_beam.array_types import Floats
+from swarm_beam.causes import one_line
 from swarm_beam.geometry.points import Point
 from swarm_beam.report.lobe import Lobe
 from swarm_beam.report.pattern import Pattern, outline
@@ -20,12 +21,12 @@ from swarm_beam.ros import topics
 from swarm_beam.ros.spin import Worker
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Task
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import failure
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.tracking.tracker import Snapshot, Tracker
+from swarm_beam.swarm.snapshot import Snapshot
 
 MARKERS = topics.Topic("markers", "visualization_msgs/MarkerArray", QoSProfile(depth=1))
 _PERIOD_S = 0.2
@@ -47,9 +48,9 @@ class Markers:
         The last snapshot that weights were sought for, and those weights. The planner sets it.
     """
 
-    def __init__(self, node: Node, tracker: Tracker) -> None:
+    def __init__(self, node: Node, core: Core) -> None:
         self.newest: tuple[Snapshot, LiveWeights | None] | None = None
-        self._node, self._tracker, self._worker = node, tracker, Worker()
+        self._node, self._core, self._worker = node, core, Worker()
         self._publisher, self._next_start_s = MARKERS.publisher(node), 0.0
         topics.steady_timer(node, _PERIOD_S, self._begin)
 
@@ -60,8 +61,8 @@ class Markers:
     def _begin(self) -> None:
         ready = not self._worker.busy and time.monotonic() >= self._next_start_s
         if ready and self.newest is not None and self._publisher.get_subscription_count():
-            tracker = self._tracker
-            scene = Scene(tracker.settings, tracker.poses(), tracker.flight, *self.newest)
+            with self._core.tracker() as tracker:
+                scene = Scene(self._core.settings, tracker.poses(), tracker.flight, *self.newest)
             self._worker.start(lambda: self._publish(scene))
 
     def _publish(self, scene: "Scene") -> None:
@@ -69,7 +70,7 @@ class Markers:
         try:
             self._publisher.publish(scene.message())
         except Exception as error:  # A picture is never a reason to stop planning.
-            self._node.get_logger().warning(failure("the markers failed", error), throttle_duration_sec=30)
+            self._node.get_logger().warning(f"the markers failed: {one_line(error)}", throttle_duration_sec=30)
         self._next_start_s = began_s + (time.thread_time() - processor_began_s) / _BUSY_SHARE
 
 
@@ -87,12 +88,12 @@ class Scene:
         self._settings, self._poses, self._flight = settings, poses, flight
         self._snapshot, self._live = snapshot, live
         self._write = topics.writer(settings.frame_id)
-        self._idle = poses.keys() - snapshot.problem.ids if snapshot.problem else set(snapshot.idle_ids)
+        self._idle = poses.keys() - snapshot.problem.ids if snapshot.problem else set(snapshot.status.idle_ids)
         self._size_m = settings.min_separation_m / 2.5 or settings.wavelength_m / 8
 
     def message(self) -> MarkerArray:
         """The whole scene. It begins by deleting the last, so a lost message leaves nothing stale."""
-        header, problem = self._write.header(self._snapshot.time_s), self._snapshot.problem
+        header, problem = self._write.header(self._snapshot.status.time_s), self._snapshot.problem
         markers = [*self._drones(), *self._waypoints(), *self._places()]
         if problem is not None:
             markers += self._keep_outs(problem)
@@ -130,7 +131,7 @@ class Scene:
 
     def _waypoints(self) -> Iterator[Marker]:
         flight = self._flight
-        if flight is not None and self._snapshot.time_s <= flight.arrive_s + self._settings.interval_s:
+        if flight is not None and self._snapshot.status.time_s <= flight.arrive_s + self._settings.interval_s:
             rows = [row for row, name in enumerate(flight.ids) if name not in self._idle]
             legs = np.stack([flight.start_m[rows], flight.end_m[rows]], axis=1)
             yield self._with_points("waypoints", Marker.CUBE_LIST, _WHITE, self._size_m / 2.5, legs[:, 1])
@@ -146,9 +147,9 @@ class Scene:
         ):
             points_m = [target.position_m for target in targets if isinstance(target, Point)]
             yield self._with_points(name, Marker.SPHERE_LIST, colour, 3 * self._size_m, points_m)
-        if self._snapshot.travel_to_m is not None:
+        if self._snapshot.orders.travel_to_m is not None:
             yield self._with_points(
-                "travel_goal", Marker.CUBE_LIST, _BLUE, 3 * self._size_m, self._snapshot.travel_to_m
+                "travel_goal", Marker.CUBE_LIST, _BLUE, 3 * self._size_m, self._snapshot.orders.travel_to_m
             )
 
     def _keep_outs(self, problem: Problem) -> Iterator[Marker]:

@@ -1,56 +1,57 @@
-"""The planner's orders: tasks, a moving aim point, a travel goal, and what another node kept of them."""
+"""The planner's orders: tasks, a moving aim point, a travel goal, the freeze, and what another node kept of them."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
 
+from swarm_beam.causes import Cause, Code
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.points import Point
 from swarm_beam.io import messages
-from swarm_beam.logs.pose_messages import FIX, POSE_READERS
+from swarm_beam.io.messages.poses import FIX, POSE_READERS
 from swarm_beam.ros import topics
 from swarm_beam.solvers.task import Task
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.mission import Mission, Travel
-from swarm_beam.swarm.tracking.tracker import REFUSED, Tracker
-
-AIM_REFUSED = "an aim point was refused, and the beam stays as it was"
-TRAVEL_REFUSED = "a travel goal was refused, and the last good one stays"
 
 
 class MissionInputs:
-    """Hands the orders to the tracker, and publishes those that it accepts.
+    """Hands the orders to the core, and publishes those that it accepts.
 
     An order that is refused is logged, and named in the next status. What another node kept is taken
     up only where no order has come since this planner began.
     """
 
-    def __init__(self, node: Node, tracker: Tracker) -> None:
-        self._node, self._tracker, self._settings = node, tracker, tracker.settings
+    def __init__(self, node: Node, core: Core) -> None:
+        self._node, self._core, self._settings = node, core, core.settings
         self._write = topics.writer(self._settings.frame_id)
         self._accepted_tasks, self._missions = topics.ACCEPTED_TASK.publisher(node), topics.MISSION.publisher(node)
         self._mission = Mission()
         self._kept_task_time_s: float | None = None
         # Best effort hears a repeat without a handshake, and a sensor's stream of either kind.
         for topic, other_qos, refusal, take in (
-            (topics.TASK, topics.RELIABLE, REFUSED, self._on_task),
-            (topics.POINT_TASK, topics.RELIABLE, REFUSED, self._on_point_task),
-            (topics.AIM, topics.BEST_EFFORT, AIM_REFUSED, self._on_aim),
-            (topics.AIM_FIX, topics.BEST_EFFORT, AIM_REFUSED, self._on_aim_fix),
-            (topics.TRAVEL_TO, topics.RELIABLE, TRAVEL_REFUSED, self._on_travel),
-            (topics.KEPT_MISSION, topics.BEST_EFFORT, REFUSED, self._on_kept_mission),
-            (topics.KEPT_TASK, topics.BEST_EFFORT, REFUSED, self._on_kept_task),
+            (topics.TASK, topics.RELIABLE, Code.TASK_REFUSED, self._on_task),
+            (topics.POINT_TASK, topics.RELIABLE, Code.TASK_REFUSED, self._on_point_task),
+            (topics.AIM, topics.BEST_EFFORT, Code.AIM_REFUSED, self._on_aim),
+            (topics.AIM_FIX, topics.BEST_EFFORT, Code.AIM_REFUSED, self._on_aim_fix),
+            (topics.TRAVEL_TO, topics.RELIABLE, Code.TRAVEL_REFUSED, self._on_travel),
+            (topics.KEPT_MISSION, topics.BEST_EFFORT, Code.TASK_REFUSED, self._on_kept_mission),
+            (topics.KEPT_TASK, topics.BEST_EFFORT, Code.TASK_REFUSED, self._on_kept_task),
         ):
             topic.subscribe_latched_or_not(node, self._guarded(take, refusal), other_qos)
+        topics.FREEZE.subscribe_latched_or_not(node, lambda message: core.freeze(message.data), topics.RELIABLE)
+        topics.KEPT_LOOP_STATUS.subscribe(node, self._on_kept_loop_status, topics.BEST_EFFORT, raw=True)
 
-    def _guarded(self, take: Callable[[Any], None], refusal: str) -> Callable[[Any], None]:
+    def _guarded(self, take: Callable[[Any], None], refusal: Code) -> Callable[[Any], None]:
         def callback(message: Any) -> None:
             try:
                 take(message)
             except InputError as error:
-                self._tracker.note(refusal, line := f"{refusal}: {error}")
-                self._node.get_logger().error(line, throttle_duration_sec=0.5)
+                self._core.note(cause := Cause.of(refusal, detail=error))
+                self._node.get_logger().error(str(cause), throttle_duration_sec=0.5)
 
         return callback
 
@@ -77,11 +78,11 @@ class MissionInputs:
     def _on_kept_task(self, message: Any) -> None:
         """The task stays out of the mission, since the kept mission may have a newer one with points."""
         if self._kept_task_time_s is None and self._mission.task is None:
-            self._tracker.offer(messages.read_task(message))
+            self._core.set_task(messages.read_task(message))
             self._kept_task_time_s = messages.seconds(message.stamp)
             self._accepted_tasks.publish(message)
             if self._mission.aim:
-                self._tracker.aim(self._mission.aim)
+                self._core.aim(self._mission.aim)
 
     def _on_kept_mission(self, message: Any) -> None:
         known = self._mission
@@ -98,24 +99,33 @@ class MissionInputs:
         if (aim := known.aim or kept.aim) and (lacks_task or lacks_aim):
             self._aim(aim)
 
+    def _on_kept_loop_status(self, data: bytes) -> None:
+        """Only the first counts. Later ones may be this planner's own."""
+        if self._core.earlier_bodies is None:
+            with contextlib.suppress(InputError):
+                kept = messages.read_loop_status(topics.KEPT_LOOP_STATUS.decode(data))
+                self._core.earlier_bodies = kept.bodies
+                if kept.freeze_order is not None and self._core.freeze_order is None:
+                    self._core.freeze(kept.freeze_order)
+
     def _offer(self, task: Task, issued_s: float) -> None:
         """Adopt a task, unless it is older than the one in force. After a jump back of the clock, none is."""
         now_s = topics.now_s(self._node)
         in_force_s = self._mission.task_time_s or self._kept_task_time_s or 0.0
         has_clock_jumped = 0 < now_s < in_force_s
-        if 0 < issued_s < in_force_s and not has_clock_jumped and task != self._tracker.task:
+        if 0 < issued_s < in_force_s and not has_clock_jumped and task != self._core.orders.task:
             raise InputError(f"it is stamped {in_force_s - issued_s:.1f} s before the task in force")
-        self._tracker.offer(task)
+        self._core.set_task(task)
         if not task.has_points:
             self._accepted_tasks.publish(self._write.task(task, issued_s or now_s))
         self._publish(task=task, task_time_s=issued_s or now_s, aim=None)
 
     def _aim(self, point: Point) -> None:
-        self._tracker.aim(point)
+        self._core.aim(point)
         self._publish(aim=point)
 
     def _travel(self, travel: Travel) -> None:
-        self._tracker.travel_to(travel.to_m)
+        self._core.travel_to(travel.to_m)
         self._publish(travel=travel)
 
     def _publish(self, **changes: Any) -> None:

@@ -9,7 +9,7 @@ from swarm_beam.radio.calibration import Calibration
 from swarm_beam.ros import topics
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import Report
+from swarm_beam.swarm.status import Report
 
 _REPEATS = 2  # Of each message of waypoints, in case of loss.
 
@@ -25,13 +25,14 @@ class Outputs:
         self._weights = topics.WEIGHTS.publisher(node)
         self._plan_file = topics.PLAN_FILE.publisher(node)
         self._status = topics.STATUS.publisher(node)
+        self._loop_status = topics.LOOP_STATUS.publisher(node)
         self._calibration = topics.CALIBRATION.publisher(node)
         self._repeats: list[bytes] = []
         self._waypoints_lock = threading.Lock()  # So that no repeat of old waypoints follows new ones.
 
-    def waypoints(self, flight: Flight, time_s: float) -> None:
-        """Send the flight of the interval that began at `time_s`."""
-        data = cdr.encode_waypoints(flight, time_s, self._frame_id)
+    def waypoints(self, flight: Flight) -> None:
+        """Send a flight."""
+        data = cdr.encode_waypoints(flight, self._frame_id)
         with self._waypoints_lock:
             self._waypoints.publish(data)
             self._repeats = [data] * _REPEATS
@@ -55,6 +56,7 @@ class Outputs:
         """Send an interval's status, and its whole plan if anybody listens for that."""
         if report.plan and self._plan_file.get_subscription_count():
             self._plan_file.publish(self._write.plan_file(report.plan, report.time_s))
+        self._loop_status.publish(self._write.loop_status(report))
         self._status.publish(self._write.status(report))
 
     def calibration(self, calibration: Calibration) -> None:

@@ -11,11 +11,11 @@ from std_srvs.srv import Trigger
 
 from swarm_beam import checks
 from swarm_beam.errors import InputError
+from swarm_beam.logs.history import poses_between, span_s
 from swarm_beam.logs.options import read_choices
 from swarm_beam.logs.read import read_logs
 from swarm_beam.logs.sources import Choices
 from swarm_beam.ros import parameters, topics
-from swarm_beam.swarm.history import newest_poses, span_s
 from swarm_beam.swarm.mission import Mission, Travel
 
 NAMESPACE = "replay"
@@ -99,7 +99,9 @@ class LogPlayerNode(Node):
         now_s = self._start_s + self._steps * _STEP_S
         self._ticks.publish(topics.message_class(topics.CLOCK.kind)(clock=self._write.stamp(now_s)))
         last_step_s = now_s - _STEP_S if self._steps else -math.inf
-        poses = newest_poses(self._tracks, last_step_s, now_s)
+        poses = list(
+            {pose.id: pose for pose in poses_between(self._tracks, last_step_s, now_s)}.values()
+        )  # The newest.
         if poses:
             self._poses.publish(poses, now_s)
         for pilots in self._history.pilots.between(now_s - _STEP_S, now_s):

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from rclpy.node import Node
 
+from swarm_beam.causes import naming
 from swarm_beam.ros.topics import SWARM_STATE, Topic
-from swarm_beam.swarm.fleet import naming
 
 _MOST_TOPICS_ASKED_FOR = 50
 

@@ -8,20 +8,21 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from swarm_beam import checks
+from swarm_beam.causes import Cause, Code, naming
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.io.messages import cdr
+from swarm_beam.io.messages.names import is_ned
+from swarm_beam.io.messages.poses import POSE_READERS, TF
 from swarm_beam.logs.options import read_choices
-from swarm_beam.logs.pose_messages import POSE_READERS, TF
-from swarm_beam.logs.transforms import is_ned
 from swarm_beam.ros import topics
 from swarm_beam.ros.live_poses import LiveTree, OwnFrame, SwarmFrame
 from swarm_beam.ros.parameters import declare, declare_texts
 from swarm_beam.ros.pose_faults import missing_frames, unheard_topics
 from swarm_beam.ros.topics import Topic
-from swarm_beam.swarm.fleet import Pose, naming
+from swarm_beam.swarm.core import Core
+from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.tracking.tracker import Tracker
 
 SWARM_STATE, FIX, TREE = "swarm_state", "nav_sat_fix", "tf"
 TYPES_FOR_EACH_DRONE = {
@@ -137,26 +138,29 @@ class PoseInputs:
         self._unheard[topic.name] = topic._replace(name=subscription.topic_name)
 
 
-def subscribe_to_poses(node: Node, scenario_ids: tuple[str, ...], tracker: Tracker) -> None:
-    """Feed a planner's tracker with the poses and the radios' pilots, and have its status name what stops them."""
-    settings = tracker.settings
-    inputs = PoseInputs(
-        node, settings, scenario_ids, lambda poses: tracker.observe(poses, topics.now_s(node)), tracker.miss
-    )
-    tracker.expect(inputs.ids)
+def subscribe_to_fleet(node: Node, scenario_ids: tuple[str, ...], core: Core) -> None:
+    """Feed a planner's core with the poses, the pilots and the follower's causes, and name what stops them."""
+    settings = core.settings
+
+    def miss(count: int) -> None:
+        with core.tracker() as tracker:
+            tracker.miss(count)
 
     def hear_pilots(message: Any) -> None:
         try:
-            tracker.hear_pilots(messages.read_pilots(message), topics.now_s(node))
+            core.hear_pilots(messages.read_pilots(message), topics.now_s(node))
         except InputError as error:
-            tracker.note("pilots", f"a message of pilots was dropped: {error}")
+            core.note(Cause.of(Code.PILOTS_UNUSABLE, detail=error))
 
     def look_for_faults() -> None:
-        for number, line in enumerate(inputs.faults()):
-            tracker.note(f"pose inputs {number}", line)
+        core.note(*(Cause.of(Code.POSE_INPUT, detail=line) for line in inputs.faults()))
 
+    inputs = PoseInputs(node, settings, scenario_ids, lambda poses: core.observe(poses, topics.now_s(node)), miss)
+    with core.tracker() as tracker:
+        tracker.listed = frozenset(inputs.ids)
     if settings.beacons:
         topics.PILOTS.subscribe(node, hear_pilots, _SHARED)
+    topics.FLEET_CAUSES.subscribe(node, lambda message: core.note(messages.read_cause(message)), _SHARED)
     topics.steady_timer(node, min(settings.interval_s, _LONGEST_CHECK_PERIOD_S), look_for_faults)
 
 

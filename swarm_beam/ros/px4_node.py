@@ -55,6 +55,7 @@ class Px4BridgeNode(Node):
         topics.follow_waypoints(self, self._on_waypoints)
         topics.follow_weights(self, self._on_weights)
         topics.keep_task(self)
+        topics.tell_causes(self, scenario.settings.interval_s, self._bridge.take_causes)
         waiting = ReentrantCallbackGroup()  # All else goes on while a service waits for its answer.
         for name in ORDERS:
             self.create_service(Trigger, name, functools.partial(self._serve, name), callback_group=waiting)

@@ -1,4 +1,4 @@
-"""Sending a task or a travel goal to a running planner."""
+"""Sending a task, a travel goal or a freeze to a running planner."""
 
 import contextlib
 import os
@@ -8,15 +8,14 @@ from typing import Any
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
 
+from swarm_beam.causes import Code
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.ros import topics
-from swarm_beam.ros.mission_inputs import TRAVEL_REFUSED
 from swarm_beam.ros.processes import absolute
 from swarm_beam.ros.spin import Spinner, spinning
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.mission import Mission, Travel
-from swarm_beam.swarm.tracking.tracker import REFUSED
 
 _DISCOVERY_S = 2.0
 
@@ -60,22 +59,35 @@ class PlannerClient:
             is_from_before = mission.aim is not None and mission.task_time_s == missions[0].task_time_s
             return mission.task == as_it_arrives and not is_from_before
 
-        self._send("task", lambda: publisher.publish(task), has_it, REFUSED)
+        self._send("task", lambda: publisher.publish(task), has_it, Code.TASK_REFUSED)
 
     def send_travel(self, travel: Travel) -> None:
         """Have the planner take a travel goal."""
         publisher = topics.TRAVEL_TO.below(self.namespace).publisher(self._node)
         message = self._write.travel(travel, 0.0)
         self._send(
-            "travel goal", lambda: publisher.publish(message), lambda mission: mission.travel == travel, TRAVEL_REFUSED
+            "travel goal",
+            lambda: publisher.publish(message),
+            lambda mission: mission.travel == travel,
+            Code.TRAVEL_REFUSED,
         )
+
+    def send_freeze(self, is_frozen: bool) -> None:
+        """Have the planner freeze the formation, or release it. The answer comes with its next status."""
+        orders: list[bool] = []
+        topics.LOOP_STATUS.below(self.namespace).subscribe(
+            self._node, lambda message: orders.extend(message.freeze_order), topics.RELIABLE
+        )
+        publisher = topics.FREEZE.below(self.namespace).publisher(self._node)
+        publisher.publish(topics.make_message(topics.FREEZE.kind, data=is_frozen))
+        self._wait(lambda: is_frozen in orders, "took the order")
 
     def _planner_name(self) -> str | None:
         """The graph learns of a publisher some time before it learns the name of its node."""
         publishers = self._node.get_publishers_info_by_topic(topics.ACCEPTED_TASK.below(self.namespace).name)
         return next((item.node_name for item in publishers if item.node_name != "_NODE_NAME_UNKNOWN_"), None)
 
-    def _send(self, what: str, publish: Callable[[], None], has_it: Callable[[Mission], bool], refusal: str) -> None:
+    def _send(self, what: str, publish: Callable[[], None], has_it: Callable[[Mission], bool], refusal: Code) -> None:
         accepted: list[Mission] = []
         refusals: list[str] = []
 
@@ -83,10 +95,10 @@ class PlannerClient:
             accepted.extend(filter(has_it, [messages.read_mission(message)]))
 
         def on_status(message: Any) -> None:
-            refusals.extend(cause for cause in message.causes if cause.startswith(refusal))
+            refusals.extend(cause.text for cause in message.causes if cause.code == refusal)
 
         topics.MISSION.below(self.namespace).subscribe(self._node, on_mission)
-        topics.STATUS.below(self.namespace).subscribe(self._node, on_status, topics.RELIABLE)
+        topics.LOOP_STATUS.below(self.namespace).subscribe(self._node, on_status, topics.RELIABLE)
         publish()
         self._wait(lambda: accepted or refusals, f"took the {what}")
         if not accepted:

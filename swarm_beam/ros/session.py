@@ -4,6 +4,7 @@ import contextlib
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,13 @@ from swarm_beam.logs.storage import leading_stamp_s
 from swarm_beam.ros import topics
 from swarm_beam.ros.processes import absolute, node_command, running
 from swarm_beam.ros.spin import spinning
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.run import Event
+from swarm_beam.swarm.status import Report
 
 _SILENCE_S = 120.0  # Long enough for the first compilation on a slow machine.
-_PLAN_FILE_WAIT_S = 2.0  # It is sent before its status, and only its size can hold it up.
+_PARTS_WAIT_S = 2.0  # A plan file and a loop status are sent before their status, so only their size can hold them up.
 _BACKLOG = 1000  # Messages on a topic. A recording must lose none while this process is busy.
-_ORDERS = (topics.TASK, topics.POINT_TASK, topics.TRAVEL_TO, topics.AIM, topics.AIM_FIX)
+_ORDERS = (topics.TASK, topics.POINT_TASK, topics.TRAVEL_TO, topics.AIM, topics.AIM_FIX, topics.FREEZE)
 _ONLY_RECORDED = (
     topics.ACCEPTED_TASK,
     topics.MISSION,
@@ -67,7 +68,7 @@ def simulate(
         watcher.watch(topics.SWARM_STATE)
         while not done():
             spinner.until(lambda: watcher.reports or ended(), _SILENCE_S + interval_s)
-            spinner.until(lambda: not watcher.awaits_plan_file(), _PLAN_FILE_WAIT_S)
+            spinner.until(lambda: not watcher.awaits_parts(), _PARTS_WAIT_S)
             if spinner.interrupted:
                 raise KeyboardInterrupt
             if not watcher.reports:
@@ -91,8 +92,10 @@ class _Watcher:
         self.reports: deque[Report] = deque()
         self._node, self._recorder, self._whole_plans = node, recorder, whole_plans
         self._plan_files: dict[float, Any] = {}
+        self._loop_statuses: dict[float, Any] = {}
         if whole_plans:
-            self.watch(topics.PLAN_FILE, self._keep_plan_file)
+            self.watch(topics.PLAN_FILE, partial(_keep, self._plan_files))
+        self.watch(topics.LOOP_STATUS, partial(_keep, self._loop_statuses))
         self.watch(topics.STATUS, lambda message: self.reports.append(messages.read_status(message)))
         self.watch(topics.SCORE, lambda message: listen(messages.read_score(message)))
         self.watch(topics.CALIBRATION, lambda message: listen(messages.read_calibration(message)))
@@ -115,17 +118,21 @@ class _Watcher:
         quiet = topics.events.SubscriptionEventCallbacks(use_default_callbacks=False)
         topic.subscribe(self._node, take, qos, raw=True, event_callbacks=quiet)
 
-    def awaits_plan_file(self) -> bool:
-        """Whether the next report's whole plan is still to come."""
-        if not (self._whole_plans and self.reports and self.reports[0].plan):
+    def awaits_parts(self) -> bool:
+        """Whether the next report's loop status or whole plan is still to come."""
+        if not self.reports:
             return False
-        return self.reports[0].time_s not in self._plan_files
+        time_s, has_plan = self.reports[0].time_s, self.reports[0].plan is not None
+        return time_s not in self._loop_statuses or (self._whole_plans and has_plan and time_s not in self._plan_files)
 
     def take_report(self) -> Report:
-        """The oldest report, with its whole plan if that came."""
+        """The oldest report, with its loop status and its whole plan if those came."""
         report = self.reports.popleft()
+        if loop_status := self._loop_statuses.pop(report.time_s, None):
+            report = messages.with_loop_status(report, messages.read_loop_status(loop_status))
         plan_file = self._plan_files.pop(report.time_s, None)
         return replace(report, plan=messages.read_plan_file(plan_file)) if plan_file else report
 
-    def _keep_plan_file(self, message: Any) -> None:
-        self._plan_files[messages.seconds(message.header.stamp)] = message
+
+def _keep(by_stamp: dict[float, Any], message: Any) -> None:
+    by_stamp[messages.seconds(message.header.stamp)] = message

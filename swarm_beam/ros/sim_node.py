@@ -14,7 +14,8 @@ from swarm_beam.ros import parameters, topics
 from swarm_beam.ros.spin import Worker
 from swarm_beam.swarm.planning.beamformer import LiveWeights
 from swarm_beam.swarm.simulation.score import SCORE_RATE_HZ, Score
-from swarm_beam.swarm.simulation.simulator import STEP_S, Simulator
+from swarm_beam.swarm.simulation.simulated_drones import STEP_S
+from swarm_beam.swarm.simulation.simulator import Simulator
 
 
 class SimNode(Node):

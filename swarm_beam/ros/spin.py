@@ -13,10 +13,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from swarm_beam import signals
 from swarm_beam.errors import InputError
 from swarm_beam.solvers.threads import one_blas_thread
 
-_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+_LAUNCHER_SIGNALS = signal.SIGINT, signal.SIGTERM  # They must stop a node of a shell's background job too.
 _POLL_S = 0.05  # The longest wait before a signal or a finished condition is noticed.
 
 
@@ -26,7 +27,7 @@ class Spinner:
     Attributes
     ----------
     interrupted
-        Whether SIGINT or SIGTERM has come.
+        Whether SIGINT, SIGTERM or SIGHUP has come.
     """
 
     def __init__(self, node: Node) -> None:
@@ -66,9 +67,7 @@ def spinning(make_node: Callable[[], Node], arguments: list[str] | None = None) 
     with contextlib.ExitStack() as stack:
         stack.callback(rclpy.try_shutdown)
         spinner = Spinner(make_node())
-        for number in _STOP_SIGNALS:
-            former_handler = signal.signal(number, spinner.interrupt)
-            stack.callback(signal.signal, number, former_handler)
+        stack.enter_context(signals.handled_by(spinner.interrupt, even_if_ignored=_LAUNCHER_SIGNALS))
         stack.callback(spinner.close)
         yield spinner
 
@@ -77,7 +76,7 @@ def run_node(make_node: Callable[[], Node], arguments: list[str]) -> None:
     """Spin a node until a signal comes, or until it sets its own `finished` attribute."""
     with one_blas_thread(), spinning(make_node, arguments) as spinner:
         spinner.until(lambda: getattr(spinner.node, "finished", False))
-    for number in _STOP_SIGNALS:  # A terminal and a launcher each send one.
+    for number in signals.STOP_SIGNALS:  # A terminal and a launcher each send one.
         signal.signal(number, signal.SIG_IGN)
 
 

@@ -12,6 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from swarm_beam.causes import Cause
 from swarm_beam.errors import InputError, MissingExtraError
 from swarm_beam.io import messages
 from swarm_beam.io.messages import Writer, cdr
@@ -28,7 +29,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscribers. It matches publishers of either kind."""
-_KEPT_TASK_PERIOD_S = 0.2
+_KEPT_TASK_PERIOD_S, _LONGEST_CAUSES_PERIOD_S = 0.2, 0.5
 
 
 @functools.cache
@@ -112,6 +113,10 @@ WAYPOINTS = Topic("waypoints", "swarm_beam/Waypoints")
 WEIGHTS = Topic("weights", "swarm_beam/Weights")
 POINT_WEIGHTS = Topic("point_weights", "swarm_beam/PointWeights")
 STATUS = Topic("status", "swarm_beam/Status", QoSProfile(depth=5, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+LOOP_STATUS = Topic("loop_status", "swarm_beam/LoopStatus", STATUS.qos)
+KEPT_LOOP_STATUS = Topic("kept_loop_status", "swarm_beam/LoopStatus", LATCHED)
+FLEET_CAUSES = Topic("fleet_causes", "swarm_beam/Cause")
+FREEZE = Topic("freeze", "std_msgs/Bool", LATCHED)
 PLAN_FILE = Topic("plan_file", "swarm_beam/PlanFile")
 PILOTS = Topic("pilots", "swarm_beam/Pilots")
 CALIBRATION = Topic("calibration", "swarm_beam/Calibration")
@@ -152,11 +157,11 @@ class TaskPublisher:
 
 
 def keep_task(node: Node) -> None:
-    """Have `node` hold the planner's task and mission, so that a restarted planner finds them again.
+    """Have `node` hold the planner's task, mission and loop status, so that a restarted planner finds them again.
 
     They are repeated, since a latched message can reach a new subscriber seconds after the first poses.
     """
-    publishers = {topic.name: topic.publisher(node) for topic in (KEPT_TASK, KEPT_MISSION)}
+    publishers = {topic.name: topic.publisher(node) for topic in (KEPT_TASK, KEPT_MISSION, KEPT_LOOP_STATUS)}
     kept: dict[str, Any] = {}
 
     def keep(topic: Topic, message: Any) -> None:
@@ -169,13 +174,33 @@ def keep_task(node: Node) -> None:
             message.travel_to_m = message.travel_to_m or former.travel_to_m
         keep(KEPT_MISSION, message)
 
+    def keep_loop_status(message: Any) -> None:
+        if former := kept.get(KEPT_LOOP_STATUS.name):
+            message.freeze_order = message.freeze_order or former.freeze_order
+            if np.isnan(message.centres_m).any() and set(message.ids) <= set(former.ids):
+                for name in ("ids", "states", "since_s", "centres_m", "radii_m"):
+                    setattr(message, name, getattr(former, name))
+        kept[KEPT_LOOP_STATUS.name] = message
+
     def repeat() -> None:
         for name, message in kept.items():
             publishers[name].publish(message)
 
     ACCEPTED_TASK.subscribe(node, lambda message: keep(KEPT_TASK, message))
     MISSION.subscribe(node, keep_mission)
+    LOOP_STATUS.subscribe(node, keep_loop_status)
     steady_timer(node, _KEPT_TASK_PERIOD_S, repeat)
+
+
+def tell_causes(node: Node, interval_s: float, take: Callable[[], Sequence[Cause]]) -> None:
+    """Have the vehicles' side send what `take` returns to the planner, often enough for each of its statuses."""
+    publisher, write = FLEET_CAUSES.publisher(node), writer("")
+
+    def tell() -> None:
+        for cause in take():
+            publisher.publish(write.cause(cause))
+
+    steady_timer(node, min(interval_s / 2, _LONGEST_CAUSES_PERIOD_S), tell)
 
 
 def follow_waypoints(node: Node, callback: Callable[[Any], object]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from swarm_beam.airspace.traffic import Fence
 from swarm_beam.array_types import Complexes, Floats
 
 
@@ -67,6 +68,8 @@ class Effort:
     ----------
     deadline
         On the `time.perf_counter` clock.
+    centre_box
+        Where the mean of the waypoints should be.
     progress
         Called after each iteration with the share of the budget that is spent.
     used
@@ -79,6 +82,7 @@ class Effort:
     start: Solution | None = None
     memory: Memory | None = None
     goal: Goal | None = None
+    centre_box: Fence | None = None
     progress: Callable[[float], None] | None = None
     used: int = 0
 
@@ -97,7 +101,7 @@ class Effort:
             self.deadline -= seconds
 
     @contextlib.contextmanager
-    def kept_again_for_the_end(self) -> Iterator[None]:
+    def reserve_same_duration(self) -> Iterator[None]:
         """Time a piece of work that the solver has to do once more at its end, and `reserve` as much."""
         began = time.perf_counter()
         yield

@@ -1,11 +1,22 @@
 """What the papers' solvers cannot allow for. Each refuses it, so that no plan leaves it out in silence."""
 
+from collections.abc import Mapping
+
 from swarm_beam.errors import InputError
 from swarm_beam.solvers.problem import Problem
 
+_ALLOWED = {
+    "lawson-admm": ("phase_bits",),
+    "wide-admm": ("phase_bits",),
+    "lcls": ("coupling", "radio_gains", "beacons", "phase_bits"),
+    "admpso": ("coupling", "radio_gains", "beacons"),
+    "pso-convex": (),
+}
+"""What each allows for, beyond ideal antennas and directions. A solver that is not listed is given everything."""
 
-def require_plain(problem: Problem, *allowed: str) -> None:
-    """Refuse a problem that has any feature beyond ideal antennas and directions, but for those `allowed`."""
+
+def require_plain(problem: Problem, solver: str) -> None:
+    """Refuse a problem that has a feature for which the solver does not allow."""
     features = {
         "coupling": problem.coupling is not None,
         "radio_gains": problem.radio_gains is not None,
@@ -14,5 +25,11 @@ def require_plain(problem: Problem, *allowed: str) -> None:
         "bandwidth_hz": problem.bandwidth_hz > 0,
         "phase_bits": problem.phase_bits is not None,
     }
+    require_allowed(features, solver)
+
+
+def require_allowed(features: Mapping[str, object], solver: str) -> None:
+    """Refuse those of the named features that are given, and for which the solver does not allow."""
+    allowed = _ALLOWED.get(solver, features)
     if refused := [name for name, is_given in features.items() if is_given and name not in allowed]:
-        raise InputError(f"solver {problem.method.name} cannot allow for {' or '.join(refused)}; use solver gradient")
+        raise InputError(f"solver {solver} cannot allow for {' or '.join(refused)}; use solver gradient")

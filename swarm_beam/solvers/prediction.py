@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,11 +32,14 @@ class Levels:
         At each null, then the highest in each null region.
     mask_margin_db
         The least distance under the sidelobe mask; None if there is no mask.
+    added_ripple_db
+        What the errors add to the spread of ``|B|`` over the cover region.
     """
 
     psl_db: float
     quiet_db: tuple[float, ...]
     mask_margin_db: float | None
+    added_ripple_db: float = 0.0
 
     @classmethod
     def of(cls, array: Array, task: Task, weights: Complexes) -> "Levels":
@@ -82,7 +85,8 @@ def predict(problem: Problem, array: Array, weights: Complexes, planned: Levels)
         return planned
     nulls = 10 ** (np.array(planned.quiet_db[: len(task.nulls)]) / 20)
     nulls_db = map(decibels, np.hypot(nulls, _median_scatter(problem, array, weights)))
-    return Levels._from(task, [*nulls_db, *np.median(_draws_db(problem, array, weights), axis=0).tolist()])
+    added_ripple_db, *zones_db = np.median(_draws_db(problem, array, weights), axis=0).tolist()
+    return replace(Levels._from(task, [*nulls_db, *zones_db]), added_ripple_db=added_ripple_db)
 
 
 def _median_scatter(problem: Problem, array: Array, weights: Complexes) -> Floats:
@@ -96,7 +100,7 @@ def _median_scatter(problem: Problem, array: Array, weights: Complexes) -> Float
 
 
 def _draws_db(problem: Problem, array: Array, weights: Complexes) -> Floats:
-    """The highest level in each of `_zones` for each draw of the errors, (draws, zones)."""
+    """For each draw of the errors, the added ripple and then the highest level in each of `_zones`."""
     task, count = problem.task, len(weights)
     at_point = isinstance(task.look, Point)
     main = np.empty((0, 3)) if at_point else task.main_directions(array.step_deg / 2)
@@ -104,6 +108,7 @@ def _draws_db(problem: Problem, array: Array, weights: Complexes) -> Floats:
     ends = np.cumsum([len(part) for part in parts[:-1]])
     kernels = [Kernel(*path) for path in array.paths(np.concatenate(parts))]
     recouples = problem.has_wires and problem.position_sigma_m > 0 and len(array.sources_wl) <= _MOST_RECOUPLED
+    ripple_db = _spread_db(array.magnitude(weights, main)) if task.cover else 0.0
 
     random, draws_db = np.random.default_rng(0), []
     for _ in range(_RECOUPLED_DRAWS if recouples else _DRAWS):
@@ -115,8 +120,13 @@ def _draws_db(problem: Problem, array: Array, weights: Complexes) -> Floats:
         real, imag = np.sum([kernel.response(sources_wl, currents) for kernel in kernels], axis=0)
         in_main, *in_zones = np.split(np.hypot(real, imag), ends)
         floor = abs(moved.fields([task.aim])[0] @ currents.conj()) if at_point else in_main.min()
-        draws_db.append([decibels(heights.max() / (floor + 1e-20)) for heights in in_zones])
+        added_ripple_db = _spread_db(in_main) - ripple_db if task.cover else 0.0
+        draws_db.append([added_ripple_db, *(decibels(heights.max() / (floor + 1e-20)) for heights in in_zones)])
     return np.array(draws_db)
+
+
+def _spread_db(heights: Floats) -> float:
+    return decibels(heights.max() / (heights.min() + 1e-20))
 
 
 def _likely_peaks(array: Array, weights: Complexes, zone: Zone) -> Floats:

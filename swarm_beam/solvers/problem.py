@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
-from dataclasses import InitVar, dataclass, field, fields, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -13,8 +13,8 @@ from scipy.spatial.distance import pdist
 
 from swarm_beam import arguments, checks
 from swarm_beam.airspace.airspace import Airspace
-from swarm_beam.airspace.traffic import COINCIDENT_M, Fence, Traffic
-from swarm_beam.array import polarisation, wire_clearance
+from swarm_beam.airspace.traffic import COINCIDENT_M, Fence, FlightLimits, Traffic
+from swarm_beam.array import polarisation
 from swarm_beam.array.antennas import Antennas
 from swarm_beam.array.coupling import Coupling, Scatterers
 from swarm_beam.array.ground import Ground
@@ -24,7 +24,7 @@ from swarm_beam.array_types import Complexes, Floats
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.directions import Direction
 from swarm_beam.geometry.points import Point
-from swarm_beam.solvers.placement import place_antennas
+from swarm_beam.solvers.placement import MAX_COORDINATE_M, limits_for, place_antennas
 from swarm_beam.solvers.task import Task
 
 MAX_DRONES = 2000
@@ -32,7 +32,6 @@ MAX_SPHERE_APERTURE_WL = 100.0
 """The widest swarm whose sidelobes may span the sphere. A quarter of the area allows twice this."""
 MAX_APERTURE_WL = 4000.0
 MIN_APERTURE_WL = 1e-3
-MAX_COORDINATE_M = 1e9
 MAX_BANDWIDTH_SHARE = 0.5
 MAX_PHASE_BITS = 16
 
@@ -50,10 +49,20 @@ _NON_NEGATIVE = (
 
 @dataclass(frozen=True)
 class Method:
-    """A solver's name and its own settings."""
+    """A solver's name and its own settings.
+
+    Attributes
+    ----------
+    function
+        A user's own solver, if it was given as a callable.
+    folders
+        Where the module of a name such as ``module:function`` is sought, after Python's own path.
+    """
 
     name: str = "gradient"
     settings: Mapping[str, Any] = field(default_factory=dict)
+    function: Callable[..., Any] | None = field(default=None, repr=False)
+    folders: tuple[str, ...] = field(default=(), repr=False)
 
 
 _KINDS = {
@@ -268,37 +277,22 @@ class Problem:
     @cached_property
     def traffic(self) -> Traffic:
         """The limits on the flight: those that are given, and the room that the antennas need."""
-        limits = {item.name: getattr(self, item.name) for item in fields(Traffic) if hasattr(self, item.name)}
-        limits["min_separation_m"], limits["min_vertical_separation_m"] = self._separation_m()
-        limits["fence"] = self._fence_above_ground()
-        return Traffic(**limits)
+        given = FlightLimits(self.min_separation_m, self.min_vertical_separation_m, self.fence)
+        return Traffic(
+            ids=self.ids,
+            positions_m=self.positions_m,
+            reach_m=self.reach_m,
+            margins_m=self.margins_m,
+            obstacles_m=self.obstacles_m,
+            obstacle_margins_m=self.obstacle_margins_m,
+            any_pace=self.any_pace,
+            **limits_for(self.array, self.antenna_offsets_m, given)._asdict(),
+        )
 
     @property
     def has_wires(self) -> bool:
         """Whether the antennas are modelled as coupled wires."""
         return self.coupling is not None and not self.coupling.is_measured
-
-    def _separation_m(self) -> tuple[float, float]:
-        """The level and the vertical separation, grown so that no wires can touch."""
-        given_m = np.array([self.min_separation_m, self.min_vertical_separation_m])
-        if not self.has_wires:
-            return self.min_separation_m, self.min_vertical_separation_m
-        needed_m = np.array(wire_clearance.separation_wl(self.array.wires)) * self.wavelength_m
-        if self.antenna_offsets_m is not None:
-            needed_m += np.linalg.norm(np.ptp(self.antenna_offsets_m, axis=0))
-        level_m, vertical_m = np.maximum(given_m, needed_m).tolist()
-        return level_m, vertical_m if vertical_m > level_m * (1 + 1e-9) else 0.0
-
-    def _fence_above_ground(self) -> Fence | None:
-        if self.ground is None:
-            return self.fence
-        floor_wl = wire_clearance.GAP_WL
-        if self.antennas is not None and self.antennas.are_dipoles:
-            floor_wl += self.antennas.dipole_sizes_wl[:, 0].max() / 2
-        hanging_m = 0.0 if self.antenna_offsets_m is None else max(-self.antenna_offsets_m[:, 2].min(), 0)
-        fence = self.fence or Fence((-MAX_COORDINATE_M,) * 3, (MAX_COORDINATE_M,) * 3)
-        floor_m = np.clip(floor_wl * self.wavelength_m + hanging_m, fence.min_m[2], fence.max_m[2])
-        return Fence((*fence.min_m[:2], floor_m), fence.max_m)
 
     @cached_property
     def airspace(self) -> Airspace:

@@ -15,7 +15,7 @@ from swarm_beam.array_types import Bools, Complexes, Floats
 from swarm_beam.solvers import constraints
 from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.gradient.local_model import apply, apply_adjoint
-from swarm_beam.solvers.gradient.objective import Objective, SmoothCost
+from swarm_beam.solvers.gradient.objective import CostFunction, SmoothCost
 from swarm_beam.solvers.gradient.quasi_newton import Descent
 from swarm_beam.solvers.problem import Problem
 
@@ -40,7 +40,7 @@ def solve_on_grid(solver: Callable[[Problem, Effort], Solution], problem: Proble
     solution = solver(problem, effort)
     if solution.positions_m is not problem.positions_m:
         problem = replace(problem, positions_m=solution.positions_m)
-    weights = _best_attempt(Objective(problem, None), solution.weights, effort_after(effort, deadline))
+    weights = _best_attempt(CostFunction(problem, None), solution.weights, effort_after(effort, deadline))
     return replace(solution, weights=weights)
 
 
@@ -59,7 +59,7 @@ def effort_after(solvers: Effort, deadline: float | None) -> Effort:
     return Effort(deadline=deadline, iterations=iterations, seed=solvers.seed)
 
 
-def _best_attempt(objective: Objective, weights: Complexes, effort: Effort) -> Complexes:
+def _best_attempt(objective: CostFunction, weights: Complexes, effort: Effort) -> Complexes:
     """The best weights on the grid that the budget finds. They are never worse than rounding."""
     model, phase_bits = objective.at_start, objective.problem.phase_bits or 0
 
@@ -67,7 +67,7 @@ def _best_attempt(objective: Objective, weights: Complexes, effort: Effort) -> C
         rounded = constraints.on_phase_grid(model.array, model.task, nearly, phase_bits)
         return rounded, objective.survey(model, rounded)
 
-    with effort.kept_again_for_the_end():
+    with effort.reserve_same_duration():
         best = judged(weights)
     turn_rad = None
     while effort.spent < 1:
@@ -76,7 +76,7 @@ def _best_attempt(objective: Objective, weights: Complexes, effort: Effort) -> C
     return best[0]
 
 
-def quantise(objective: Objective, weights: Complexes, effort: Effort, turn_rad: float | None = None) -> Complexes:
+def quantise(objective: CostFunction, weights: Complexes, effort: Effort, turn_rad: float | None = None) -> Complexes:
     """Fix the phases in stages, those nearest to the grid first. It speeds up to end within the budget.
 
     All the weights are first turned by `turn_rad`, which leaves the beam as it is. By default, the
@@ -128,7 +128,7 @@ class _Stage:
     def __init__(
         self,
         cost: SmoothCost,
-        objective: Objective,
+        objective: CostFunction,
         null_rows: Complexes,
         phasors: Complexes,
         is_free: Bools,

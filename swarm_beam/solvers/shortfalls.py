@@ -9,17 +9,22 @@ from scipy.spatial import KDTree
 
 from swarm_beam.array import metrics, polarisation, wire_clearance
 from swarm_beam.array.coupling import LONGEST_DIPOLE_WL, Coupling
+from swarm_beam.array.ground_loss import HIGHEST_CLIMB_M, ground_loss_db, lossless_height_m
 from swarm_beam.array.model import Array
+from swarm_beam.geometry.directions import Direction, angles_deg
 from swarm_beam.geometry.points import Point
 from swarm_beam.solvers import constraints
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.prediction import Levels
 from swarm_beam.solvers.problem import Problem
+from swarm_beam.solvers.task import Task
 
 _TOLERANCE_DB = 0.05
 _PREDICTION_TOLERANCE_DB = 0.5  # A median of a few draws is no finer.
 _NO_BEAM_DB = -1.0  # With a sidelobe above this, there is no one main lobe.
+_GROUND_NULL_DB = 3.0  # With more loss than this, the ground is why a beam fails.
 _SHALLOW_NULL_DB = -30.0
+_FILLED_NULL_DB = -20.0  # Errors of a fiftieth of a wavelength leave four drones a null near -25 dB.
 _NEEDLESS_LOSS_DB = 12.0
 _INCOHERENT_RAD = math.pi / 4  # With this much phase error, half the power has left the main lobe.
 _SMALL_APERTURE_WL = 0.2
@@ -30,13 +35,15 @@ _NEAREST_POINT_WL = 1.0
 _COUPLING_MATTERS_DB = 1.0
 _MOST_FOR_TRIAL = 300  # More dipoles than this are judged by their spacing, without trying their coupling.
 _COUPLED_SPACING_WL = 3.0
+_LOWER_THE_ERRORS = "lower position_sigma_m and phase_sigma_deg, or add drones"
 
 
 def shortfalls(problem: Problem, array: Array, plan: Plan, predicted: Levels) -> Iterator[str]:
     """The warnings for a plan whose antennas are `array`, and whose levels under the errors are `predicted`."""
     yield from _beam(problem, array, plan, predicted)
     yield from _nulls(plan)
-    yield from _gain_and_ripple(problem, array, plan)
+    yield from _ripple(plan, predicted)
+    yield from _gain(problem, array, plan)
     yield from _separation(problem, plan)
     yield from _fence(problem, plan)
     yield from _wires(problem, array)
@@ -54,27 +61,44 @@ def _beam(problem: Problem, array: Array, plan: Plan, predicted: Levels) -> Iter
             f"a beam at a wavelength of {problem.wavelength_m:.3g} m; lower the frequency or the errors"
         )
     if plan.mask_margin_db is not None and plan.mask_margin_db < -_TOLERANCE_DB:
-        yield (
-            f"the sidelobe mask cannot be met; this plan is {-plan.mask_margin_db:.2f} dB over it; raise the mask, "
-            "widen sidelobes.outside or add drones"
-        )
+        remedy = _ground_null(array, plan.task) or "raise the mask, widen sidelobes.outside or add drones"
+        yield f"the sidelobe mask cannot be met; this plan is {-plan.mask_margin_db:.2f} dB over it; {remedy}"
     elif plan.psl_db > _NO_BEAM_DB and 0 < 2 * array.radius_wl < _SMALL_APERTURE_WL:
         yield (
             f"a sidelobe is as high as the main lobe, since the swarm is only {2 * array.radius_wl:.1g} wavelengths "
             "across; spread it out, or check that frequency_hz is in hertz"
         )
     elif plan.psl_db > _NO_BEAM_DB:
-        yield "a sidelobe is as high as the main lobe; a flat, straight or sparse formation has to move"
+        remedy = _ground_null(array, plan.task) or "a flat, straight or sparse formation has to move"
+        yield f"a sidelobe is as high as the main lobe; {remedy}"
     elif predicted.mask_margin_db is not None and predicted.mask_margin_db < -_PREDICTION_TOLERANCE_DB:
+        remedy = _ground_null(array, plan.task) or "raise the mask, lower the errors or add drones"
         yield (
             f"the sidelobe mask is met with {plan.mask_margin_db:.1f} dB to spare, but under the stated errors it is "
-            f"broken by {-predicted.mask_margin_db:.1f} dB; raise the mask, lower the errors or add drones"
+            f"broken by {-predicted.mask_margin_db:.1f} dB; {remedy}"
         )
     elif predicted.psl_db > _NO_BEAM_DB and not is_incoherent:
+        remedy = _ground_null(array, plan.task) or "lower the errors or the frequency, or add drones"
         yield (
             f"the PSL is {plan.psl_db:.1f} dB, but {predicted.psl_db:.1f} dB under the stated errors, which leaves "
-            "no beam; lower the errors or the frequency, or add drones"
+            f"no beam; {remedy}"
         )
+
+
+def _ground_null(array: Array, task: Task) -> str | None:
+    """The cause and the remedy, if the look target or the lowest edge of the cover region is in the ground's null."""
+    if array.ground is None:
+        return None
+    target = task.aim
+    if task.cover is not None:
+        directions = task.main_directions(2.0)
+        target = Direction(*map(float, angles_deg(directions[directions[:, 2].argmin()])))
+    if (loss_db := ground_loss_db(array, target)) < _GROUND_NULL_DB:
+        return None
+    cause = f"the ground's reflection costs {loss_db:.1f} dB toward the target at a height of {array.centre_m[2]:.1f} m"
+    if (needed_m := lossless_height_m(array, target)) is None:
+        return f"{cause}, and no climb of up to {HIGHEST_CLIMB_M:.0f} m ends that; aim higher"
+    return f"{cause}; climb to {needed_m:.1f} m, where it costs nothing, or aim higher"
 
 
 def _nulls(plan: Plan) -> Iterator[str]:
@@ -83,6 +107,12 @@ def _nulls(plan: Plan) -> Iterator[str]:
         remedy = "narrow bandwidth_hz" if plan.bandwidth_hz else "raise phase_bits"
         null = nulls[plan.null_depths_db.index(worst_db)]
         yield f"the null at {null} reaches only {worst_db:.1f} dB; {remedy}, drop a null or add drones"
+    elif nulls and (worst_db := max(plan.predicted_null_depths_db[: len(nulls)])) > _FILLED_NULL_DB:
+        null = nulls[plan.predicted_null_depths_db.index(worst_db)]
+        yield (
+            f"the null at {null} reaches only {worst_db:.1f} dB under the stated errors, where a null needs "
+            f"{_FILLED_NULL_DB:g} dB; move it away from the beam, {_LOWER_THE_ERRORS}"
+        )
     regions = slice(len(nulls), None)
     for limit, depth_db, predicted_db in zip(
         plan.task.null_regions, plan.null_depths_db[regions], plan.predicted_null_depths_db[regions], strict=True
@@ -93,15 +123,24 @@ def _nulls(plan: Plan) -> Iterator[str]:
             yield f"a null region reaches {depth_db:.1f} dB{under_errors}, {asked}; shrink it, or add drones"
         elif predicted_db > limit.level_db + _PREDICTION_TOLERANCE_DB:
             yield (
-                f"a null region reaches {predicted_db:.1f} dB under the stated errors, {asked}; ask for less, lower "
-                "position_sigma_m and phase_sigma_deg, or add drones"
+                f"a null region reaches {predicted_db:.1f} dB under the stated errors, {asked}; ask for less, "
+                f"{_LOWER_THE_ERRORS}"
             )
 
 
-def _gain_and_ripple(problem: Problem, array: Array, plan: Plan) -> Iterator[str]:
+def _ripple(plan: Plan, predicted: Levels) -> Iterator[str]:
+    if (most_db := plan.task.ripple_db) is None:
+        return
+    planned, asked = f"the ripple is {plan.ripple_db:.2f} dB", f"over the {most_db:g} dB asked for"
+    predicted_db = plan.ripple_db + predicted.added_ripple_db
+    if plan.ripple_db > most_db + _TOLERANCE_DB:
+        yield f"{planned}, {asked}; allow more"
+    elif predicted_db > most_db + _PREDICTION_TOLERANCE_DB:
+        yield f"{planned}, but {predicted_db:.1f} dB under the stated errors, {asked}; {_LOWER_THE_ERRORS}"
+
+
+def _gain(problem: Problem, array: Array, plan: Plan) -> Iterator[str]:
     task = problem.task
-    if task.ripple_db is not None and plan.ripple_db > task.ripple_db + _TOLERANCE_DB:
-        yield f"the ripple is {plan.ripple_db:.2f} dB, over the {task.ripple_db:g} dB asked for; allow more"
     if task.max_gain_loss_db is not None:
         if plan.gain_loss_db > task.max_gain_loss_db + _TOLERANCE_DB:
             asked = f"over the {task.max_gain_loss_db:g} dB asked for"

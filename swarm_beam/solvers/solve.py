@@ -1,9 +1,12 @@
 """The one entry point to every solver."""
 
+import functools
 import importlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from swarm_beam.solvers import timing
 from swarm_beam.solvers.assess import assess
 from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.gradient import steps
+from swarm_beam.solvers.own import own_function, own_method, run_own
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Method, Problem
 from swarm_beam.solvers.quantise import solve_on_grid
@@ -33,12 +37,14 @@ _SEARCH_SHARE = 0.98  # Of a time budget. The rest covers the iteration in hand 
 _NEWCOMER_SHARE = 0.5  # Of the mean weight.
 
 
-def find_solver(name: str) -> Callable[[Problem, Effort], Solution]:
-    """The solver of that name."""
-    if name not in SOLVERS:
-        raise InputError(f"unknown solver {name!r}; {checks.suggestion(name, SOLVERS)}")
+def find_solver(method: Method) -> Callable[[Problem, Effort], Solution]:
+    """The solver that a method names."""
     compile_loops()
-    return importlib.import_module(f"swarm_beam.solvers.{SOLVERS[name]}").solve
+    if ":" in method.name:
+        return functools.partial(run_own, own_function(method))
+    if method.name not in SOLVERS:
+        raise InputError(f"unknown solver {method.name!r}; {checks.suggestion(method.name, SOLVERS)}")
+    return importlib.import_module(f"swarm_beam.solvers.{SOLVERS[method.name]}").solve
 
 
 def compile_loops() -> None:
@@ -50,7 +56,7 @@ def compile_loops() -> None:
 def solve(
     problem: Problem,
     *,
-    solver: str | None = None,
+    solver: str | Callable[..., Any] | None = None,
     settings: dict[str, object] | None = None,
     weights_only: bool = False,
     budget_s: float | None = None,
@@ -64,7 +70,8 @@ def solve(
     Parameters
     ----------
     solver, settings
-        A solver's name and its own settings, in place of those of the problem.
+        A solver's name and its own settings, in place of those of the problem. A solver of your own is a
+        callable or ``"module:function"``, which takes a problem and an effort and returns positions and weights.
     weights_only
         Keep every drone where it is.
     budget_s
@@ -92,9 +99,9 @@ def solve(
     True
     """
     _check_arguments(problem, solver, settings, weights_only, budget_s, iterations, seed, start, progress)
-    method = problem.method if solver is None or solver == problem.method.name else Method(solver)
-    method = Method(method.name, {**method.settings, **(settings or {})})
-    run = find_solver(method.name)
+    method = problem.method if solver is None or solver == problem.method.name else own_method(solver, Path.cwd())
+    method = replace(method, settings={**method.settings, **(settings or {})})
+    run = find_solver(method)
 
     began = time.perf_counter()
     reach_m = 0.0 if weights_only else problem.reach_m
@@ -122,7 +129,8 @@ def _check_arguments(
     progress: object,
 ) -> None:
     arguments.instance("problem", problem, Problem, "a Problem, such as load_scenario(path) returns")
-    arguments.instance("solver", solver, str | None, f"one of the names {', '.join(SOLVERS)}")
+    if not callable(solver):
+        arguments.instance("solver", solver, str | None, f"a function, or one of the names {', '.join(SOLVERS)}")
     arguments.instance("settings", settings, Mapping | None, "a dict of the solver's settings")
     arguments.instance("weights_only", weights_only, bool | np.bool_, "True or False")
     arguments.instance("start", start, Plan | None, "an earlier Plan")

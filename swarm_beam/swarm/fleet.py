@@ -1,7 +1,7 @@
-"""Poses, one at a time and as arrays, and how a status names drones."""
+"""Poses, one at a time and as arrays."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, overload
 
@@ -10,7 +10,6 @@ import numpy as np
 from swarm_beam.array_types import Bools, Floats, Indices
 
 LEVEL = (1.0, 0.0, 0.0, 0.0)
-_MOST_NAMED, _LONGEST_NAME = 4, 40
 
 
 class Pose(NamedTuple):
@@ -119,9 +118,10 @@ def rows_in(known_ids: Sequence[str], ids: Sequence[str]) -> Indices:
     return np.array([rows.get(name, -1) for name in ids], int)
 
 
-def naming(cause: str, ids: Iterable[str], remedy: str = "") -> str:
-    """A cause with the first few drones that it concerns, and what to do about it."""
-    names = sorted(ids)
-    shown = ", ".join(repr(name[:_LONGEST_NAME]) for name in names[:_MOST_NAMED])
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return f"{cause}: {shown}{more}" + (f"; {remedy}" if remedy else "")
+def rows_from(known_ids: Sequence[str], known: Floats, ids: Sequence[str], otherwise: Floats) -> Floats:
+    """For each of `ids`, its row of `known` if it is one of `known_ids`, or else its row of `otherwise`."""
+    if known_ids == ids:
+        return known
+    rows, values = rows_in(known_ids, ids), np.array(otherwise)
+    values[rows >= 0] = known[rows[rows >= 0]]
+    return values

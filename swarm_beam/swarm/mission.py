@@ -1,4 +1,4 @@
-"""All that a planner has been told to do, as one value."""
+"""All that a planner has been told to do."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,15 @@ class Travel:
     """An order for the swarm's centre: to go to a place, or with None to end its travel."""
 
     to_m: tuple[float, float, float] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orders:
+    """What the loop works for now: the task with any aim point in it, the travel goal, and whether it is frozen."""
+
+    task: Task | None = None
+    travel_to_m: tuple[float, ...] | None = None
+    is_frozen: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,8 +15,8 @@ from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.fleet import Pose, Poses
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.simulation.score import FlownBeam, Score
+from swarm_beam.swarm.status import Report
 
 Event: TypeAlias = Poses | list[Pose] | Task | Flight | LiveWeights | Report | Score | Pilots | Calibration
 """Anything that would go over a topic."""
@@ -45,7 +45,7 @@ class Interval:
 
 
 @dataclass
-class Run:
+class RunRecord:
     """The intervals of a run, holds included. Each is closed when the next one is reported."""
 
     on_interval: Callable[[Interval], None] = lambda interval: None
@@ -62,7 +62,7 @@ class Run:
         """Whether there have been this many plans. Raises `InputError` if the swarm seems to hold for good."""
         recent = self.intervals[-_MOST_HOLDS:]
         if len(recent) == _MOST_HOLDS and all(interval.report.plan is None for interval in recent):
-            raise InputError(f"no plan in {_MOST_HOLDS} intervals; {'; '.join(recent[-1].report.causes)}")
+            raise InputError(f"no plan in {_MOST_HOLDS} intervals; {'; '.join(recent[-1].report.lines)}")
         return self.plans >= plans
 
     def hear(self, event: Event) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarm_beam import checks
-from swarm_beam.airspace.traffic import Fence
+from swarm_beam.airspace.traffic import Fence, FlightLimits
 from swarm_beam.array.antennas import Antennas
 from swarm_beam.array.coupling import Coupling, Scatterers
 from swarm_beam.array.ground import Ground
@@ -16,11 +16,15 @@ from swarm_beam.array_types import Bools, Floats, Indices
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.points import Target
 from swarm_beam.geometry.rotations import rotation_matrices
+from swarm_beam.solvers.placement import limits_for
 from swarm_beam.solvers.problem import Method, Problem
 from swarm_beam.solvers.task import Task
 
 MAX_BEACONS = 16
 _MARGIN_SIGMAS = 3.0
+_NOISE_SIGMAS = 5.0  # Of a thousand drones, seldom does one measure itself this far off.
+_UNSTATED_TRACKING_SHARE = 0.05  # Of the top speed times the interval, where no tracking margin is stated.
+_LEAST_TOLERANCE_M = 1e-3
 
 
 def number(default: float, description: str, low: float = 0, high: float = 1e9) -> Any:
@@ -105,10 +109,15 @@ class Settings:
     phase_bits: int = number(0, "The resolution of the phase shifters. 0 is any phase.", 0, 16)
     travel_cost_db_per_m: float = number(0.0, "The fall in PSL that pays for a metre of mean flight.")
     pose_timeout_s: float = number(0.5, "A drone whose newest pose is older than this is silent.", 1e-3)
+    lost_after_s: float = number(3.0, "A drone that has had no pose believed for this long is lost.")
+    obstacle_timeout_s: float = number(5.0, "A body outside the swarm is forgotten after this long a silence.", 1e-3)
     silent_drift_mps: float = number(0.05, "How fast the margin around a silent drone grows.")
     weights_rate_hz: float = number(15.0, "How often the weights are refreshed from the poses.", 1, 200)
     solve_share: float = number(0.7, "The share of each interval that the solver may use.", 0.01, 0.95)
     solve_iterations: int = number(0, "A repeatable budget for each solve, in place of time. 0 is off.")
+    leg_intervals: int = number(6, "How many intervals one leg of travel cruises for. 0 is off.", 0, 60)
+    freeze: bool = flag("Start frozen: keep the beam, and move no drone for it.")
+    open_loop: bool = flag("Nobody flies the waypoints, as in a replay, so judge no drone by them.")
     shared_pace: bool = flag("Trust all drones to fly in step and brake together, so that paths may cross.")
     ignore_coupling: bool = flag("Plan as if the antennas were not coupled. The simulator's truth still is.")
     frame_id: str = "map"
@@ -138,6 +147,29 @@ class Settings:
         """The top speed of each drone."""
         return np.array([self.speeds_mps.get(name, self.max_speed_mps) for name in ids], float)
 
+    @property
+    def top_speed_mps(self) -> float:
+        """The top speed of the fastest drone."""
+        return max([self.max_speed_mps, *self.speeds_mps.values()])
+
+    @property
+    def tracking_m(self) -> float:
+        """The tracking margin, or what stands in for it in judging a pose where none is stated."""
+        return self.tracking_margin_m or _UNSTATED_TRACKING_SHARE * self.top_speed_mps * self.interval_s
+
+    def tolerance_m(self, sigma_m: Any = 0.0) -> Any:
+        """How far from a place or a path a pose may be and still be on it, for each standard deviation reported."""
+        noise_m = _NOISE_SIGMAS * np.maximum(sigma_m, self.position_sigma_m)
+        return np.maximum(self.tracking_m + noise_m, _LEAST_TOLERANCE_M)
+
+    def flight_limits(self, drones: Bodies, fence: Fence | None) -> FlightLimits:
+        """The separation and the fence for some drones, whose antennas may ask for more than the scenario does."""
+        given = FlightLimits(self.min_separation_m, self.min_vertical_separation_m, fence)
+        drones = self._with_known_antennas(drones)
+        if not drones.ids or (self.coupling is None and self.ground is None):
+            return given
+        return limits_for(self.array(*drones), self._mounted(drones)[0], given)
+
     def margin_m(self, sigma_m: Any = 0.0) -> Any:
         """The room that a drone adds to the separation, for each standard deviation that is reported."""
         return self.tracking_margin_m + _MARGIN_SIGMAS * self.position_error_m(sigma_m)
@@ -166,9 +198,13 @@ class Settings:
             Further fields of the problem, or others in place of these.
         """
         offsets_m, antennas = self._mounted(Bodies(ids, positions_m, attitudes))
-        given = {name: getattr(self, name) for name in _SHARED_WITH_PROBLEM}
-        given |= self._surroundings(ids, idle, is_true=False)
-        given |= {
+        given: dict[str, Any] = self._surroundings(ids, idle, is_true=False) | {
+            "min_separation_m": self.min_separation_m,
+            "min_vertical_separation_m": self.min_vertical_separation_m,
+            "fence": self.fence,
+            "method": self.method,
+            "travel_cost_db_per_m": self.travel_cost_db_per_m,
+            "phase_sigma_deg": self.phase_sigma_deg,
             "reach_m": self.speeds(ids) * self.interval_s,
             "margins_m": _MARGIN_SIGMAS * self.position_bias_m,
             "position_sigma_m": float(self.position_error_m()),
@@ -225,7 +261,7 @@ class Settings:
         if coupling is not None:
             scattering_ids: tuple[str, ...] = ()
             if idle is not None and len(idle.ids):
-                scattering_ids, scatterers = self._scatterers(idle, coupling)
+                scattering_ids, scatterers = self._scatterers(self._with_known_antennas(idle))
             if coupling.is_measured:
                 coupling = coupling.take(self._antenna_rows(ids + scattering_ids))
         return {
@@ -237,10 +273,12 @@ class Settings:
             "radio_gains": np.array([self.radio_gains.get(name, 1 + 0j) for name in ids]) if self.radio_gains else None,
         }
 
-    def _scatterers(self, idle: Bodies, coupling: Coupling) -> tuple[tuple[str, ...], Scatterers | None]:
-        """The idle drones whose antennas are known, and those antennas."""
-        if coupling.is_measured or (self.antennas is not None and len(self.antennas) > 1):
-            idle = idle.take(np.isin(idle.ids, self.antenna_ids))
+    def _with_known_antennas(self, drones: Bodies) -> Bodies:
+        is_measured = self.coupling is not None and self.coupling.is_measured
+        are_unlike = self.antennas is not None and len(self.antennas) > 1
+        return drones.take(np.isin(drones.ids, self.antenna_ids)) if is_measured or are_unlike else drones
+
+    def _scatterers(self, idle: Bodies) -> tuple[tuple[str, ...], Scatterers | None]:
         if not idle.ids:
             return (), None
         offsets_m, antennas = self._mounted(idle)
@@ -254,16 +292,6 @@ class Settings:
             raise InputError(
                 f"the scenario gives each drone its own antenna, and has no drone {error.args[0]!r}; add it"
             ) from None
-
-
-_SHARED_WITH_PROBLEM = (
-    "min_separation_m",
-    "min_vertical_separation_m",
-    "phase_sigma_deg",
-    "travel_cost_db_per_m",
-    "fence",
-    "method",
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -321,7 +349,7 @@ class Scenario:
         return self.settings.problem(self.ids, self.positions_m, task or self.task)
 
     @property
-    def roster(self) -> dict[str, tuple[float, ...]]:
+    def starts_m(self) -> dict[str, tuple[float, ...]]:
         """Each drone's starting position, by id."""
         return dict(zip(self.ids, map(tuple, self.positions_m.tolist()), strict=True))
 

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import log_support as logs
 import numpy as np
@@ -15,9 +16,9 @@ from swarm_beam.io.scenario import read_scenario
 from swarm_beam.logs.read import read_logs
 from swarm_beam.logs.recorded import read_run
 from swarm_beam.logs.recorder import Recorder
-from swarm_beam.swarm.planning.planner import OVERRUN, Planner, Report
-from swarm_beam.swarm.run import Run
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.planning.planner import Planner
+from swarm_beam.swarm.run import RunRecord
+from swarm_beam.swarm.simulation.loop import Simulation
 
 CHANGES = [{"at_s": 2.5, "task": {"look": {"az_deg": 100, "el_deg": 20}}}]
 FEW = {
@@ -37,7 +38,7 @@ def replay(tmp_path, log, scenario, *more):
 
 def record(kind, scenario_path, bag, intervals):
     """Run a kind of loop into a bag, and return its run."""
-    scenario, run = read_scenario(scenario_path), Run()
+    scenario, run = read_scenario(scenario_path), RunRecord()
     with Recorder(bag, scenario.settings) as recorder:
         loop = kind(scenario, lambda event: (recorder.hear(event), run.hear(event)))
         while len(run.intervals) < intervals:
@@ -72,18 +73,22 @@ def test_a_recorded_run_replays_to_the_same_plans(scenario_file, tmp_path, reque
     assert own["intervals"][-1]["task"]["look"]["az_deg"] == 20
 
 
-class Troubled(Loop):
+class Troubled(Simulation):
     """A drone falls silent; and the planner overruns, is too late, and is started again."""
 
     def sense(self):
         return super().sense()[2.2 < self.now_s < 4.5 :]
 
-    def plan(self):
-        if (count := round(self.now_s)) == 3:
-            self.listen(Report.of(self.tracker.begin_interval(self.now_s), OVERRUN))
-            return
-        self.planner = Planner(self.scenario.settings) if count == 7 else self.planner
-        super().plan()
+    def step(self):
+        count, core = round(self.now_s, 2), self.core
+        if count == 2.5:
+            self.planner, core.planner = (
+                core.planner,
+                SimpleNamespace(interval=lambda *_: False, why_busy=Planner.why_busy),
+            )
+        if count in (3.5, 6.5):
+            core.planner = self.planner if count < 4 else Planner(self.scenario.settings)
+        super().step()
 
     def send(self, flight):
         return round(self.now_s) != 5 and super().send(flight)
@@ -97,7 +102,7 @@ def test_a_troubled_run_replays_to_the_same_plans_and_holds(scenario_file, tmp_p
 
 
 def test_a_run_that_a_drone_joined_late_replays_to_the_same_plans(scenario_file, tmp_path):
-    class Latecomer(Loop):
+    class Latecomer(Simulation):
         def sense(self):
             return super().sense()[self.now_s < 3.5 :]
 

@@ -9,8 +9,8 @@ from swarm_beam import Antennas, InputError, load_pattern, load_scenario, solve
 from swarm_beam.io.plan_antennas import with_antennas
 from swarm_beam.io.plans import plan_data, read_intervals, run_data, write_json
 from swarm_beam.io.scenario import read_scenario
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.run import Interval
+from swarm_beam.swarm.status import Report
 
 HERTZ = 299_792_458 / 2
 TOWARD = unit(*np.random.default_rng(0).uniform((-180, -80), (180, 80), (50, 2)).T)

@@ -1,11 +1,13 @@
 """Messages there and back, through the serializer of rosbags, which shares no code with ours."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from swarm_beam import Cone, Direction, InputError, Sidelobes, Task
+from swarm_beam.causes import Cause, Code
 from swarm_beam.geometry.points import Point
 from swarm_beam.io import messages
 from swarm_beam.io.messages import cdr
@@ -16,6 +18,7 @@ from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.mission import Mission, Travel
 from swarm_beam.swarm.planning.beamformer import LiveWeights
+from swarm_beam.swarm.status import BodyTable, Mode, Report
 
 pytest.importorskip("rosbags.typesys")
 
@@ -69,8 +72,32 @@ def test_the_direct_form_of_swarm_state_is_that_of_a_serializer(frame_id):
 def test_the_direct_form_of_waypoints_is_that_of_a_serializer(ids, frame_id):
     start_m, end_m = np.random.default_rng(0).normal(size=(2, len(ids), 3))
     flight = Flight(ids=ids, start_m=start_m, end_m=end_m, depart_s=1.7e9 + 0.1, arrive_s=1.7e9 + 1, ramp_s=0.3)
-    message = messages.Writer(make_message, frame_id).waypoints(flight, 1.7e9)
-    assert cdr.encode_waypoints(flight, 1.7e9, frame_id) == serialized(message)
+    message = messages.Writer(make_message, frame_id).waypoints(flight)
+    assert cdr.encode_waypoints(flight, frame_id) == serialized(message)
+
+
+def test_a_leg_that_is_under_way_survives_the_wire():
+    leg = Flight(ids=("a",), start_m=[[0, 0, 0]], end_m=[[9, 0, 0]], depart_s=5, arrive_s=12, ramp_s=1, elapsed_s=3)
+    message = over_the_wire(WRITE.waypoints(leg))
+    assert (messages.seconds(message.header.stamp), messages.read_waypoints(message).is_under_way) == (8, True)
+
+
+def test_a_report_survives_the_wire_in_its_two_messages():
+    causes = Cause.of(Code.LOST, ["b"]), Cause.of(Code.REFORMING, (), "more", duration_s=4, dip_db=2)
+    bodies = BodyTable(("a", "b"), ("active", "lost"), np.array([1.0, 2]), np.arange(6.0).reshape(2, 3), np.ones(2))
+    more = {"mode": Mode.WAITING, "bodies": bodies, "freeze_order": False, "departed": True, "idle_ids": ("b",)}
+    report = Report(time_s=3, poses_time_s=2.5, pilots_time_s=2.25, causes=causes, **more)
+    status, loop_status = over_the_wire(WRITE.status(report)), over_the_wire(WRITE.loop_status(report))
+    heard = messages.with_loop_status(messages.read_status(status), messages.read_loop_status(loop_status))
+    assert tuple(replace(cause, recorded_text="") for cause in heard.causes) == causes
+    np.testing.assert_equal(vars(replace(heard, causes=causes)), vars(report))
+
+
+def test_a_cause_of_a_later_release_keeps_its_words():
+    message = WRITE.cause(Cause.of(Code.FROZEN))
+    message.code, message.text = "eclipse", "the sun is out"
+    cause = messages.read_cause(message)
+    assert (cause.code, cause.severity, str(cause)) == ("other", "notice", "the sun is out")
 
 
 def test_a_drone_without_a_stamp_takes_the_messages():

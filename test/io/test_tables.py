@@ -5,9 +5,9 @@ import pytest
 
 from swarm_beam import InputError, load_scenario
 from swarm_beam.io.layouts import read_layout
+from swarm_beam.logs.history import Track
 from swarm_beam.logs.read import read_logs
 from swarm_beam.logs.track_table import write_track_table
-from swarm_beam.swarm.history import Track
 
 POSITIONS = [[0.5, -1.25, 10], [1234.5, 2, 3]]
 

@@ -7,7 +7,7 @@ from log_support import UTC
 from transforms3d.quaternions import rotate_vector
 
 from swarm_beam import InputError
-from swarm_beam.logs.names import drone_names
+from swarm_beam.io.messages.names import drone_names
 from swarm_beam.logs.read import read_logs
 from swarm_beam.logs.sources import Choices
 

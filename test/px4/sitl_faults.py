@@ -10,12 +10,12 @@ from px4 import earth, namespaces
 from px4.commander import HOLD
 from px4.sitl_field import OFFBOARD_PORT, SitlField
 from px4.wires import SerialWire
+from swarm_beam.swarm.tracking.tracker import Tracker
 from transforms3d.euler import quat2euler
 
 from swarm_beam.px4 import sitl
 from swarm_beam.px4.ports import Endpoint
 from swarm_beam.swarm.flight import Flight
-from swarm_beam.swarm.tracking.tracker import Tracker
 
 
 def battery(make_field, _folder):

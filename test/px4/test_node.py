@@ -72,9 +72,9 @@ def test_the_bridge_stands_in_for_the_simulator(graph, vehicles, start):
     publisher = topics.WAYPOINTS.publisher(graph.node)
     graph.wait(publisher.get_subscription_count)
     simulated = Flight(ids=("0",), start_m=[ROW[0]], end_m=[ROW[0]], depart_s=8.2, arrive_s=10, ramp_s=0.5)
-    on_sim_time, nan = (graph.write.waypoints(simulated, 8) for _ in range(2))
+    on_sim_time, nan = (graph.write.waypoints(simulated) for _ in range(2))
     nan.positions_m[0].x = math.nan
-    bad = {"another clock": on_sim_time, "finite": nan, "frame 'odom'": topics.writer("odom").waypoints(simulated, 8)}
+    bad = {"another clock": on_sim_time, "finite": nan, "frame 'odom'": topics.writer("odom").waypoints(simulated)}
     graph.node.create_timer(0.2, lambda: list(map(publisher.publish, bad.values())))
     graph.wait(lambda: all(words in graph.log("px4_bridge") for words in bad))
 

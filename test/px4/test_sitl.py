@@ -45,6 +45,13 @@ def test_real_px4_takes_off_follows_the_planner_outlives_both_nodes_and_lands(bu
     assert figures["highest_at_end_m"] < 0.3
 
 
+def test_real_px4_travels_by_legs(build, ros, tmp_path):
+    figures = namespaces.run("px4.sitl_travel", build, tmp_path)
+    assert "not_engaged" in figures["codes_before_engage"]
+    assert figures["cruise_mps"] > 0.8
+    assert figures["least_separation_m"] >= 3
+
+
 def test_a_battery_failsafe_lands_its_vehicle_whatever_engage_does(fly):
     figures = fly("battery")
     assert figures["own_silence_was_a_failsafe_hold"]

@@ -10,8 +10,8 @@ from swarm_beam import Direction, InputError, Task
 from swarm_beam.px4.bridge import Bridge, check_scenario
 from swarm_beam.px4.site import Site
 from swarm_beam.px4.sitl import ORIGIN, instances
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.planning.planner import Planner
-from swarm_beam.swarm.tracking.tracker import Tracker
 
 ABREAST = np.array([0, 4.5, 0])
 
@@ -173,15 +173,15 @@ def test_the_real_planner_flies_on_around_a_lost_vehicle_with_nothing_refused(ai
     drones = [(5 * (index % 3), 5 * (index // 3), 4 + index % 2) for index in range(6)]
     field = airfield(drones, solve_iterations=60)
     settings, plans = field.scenario.settings, []
-    tracker, planner = Tracker(settings, Task(look=Direction(30, 10))), Planner(settings)
+    core, planner = Core(settings, Task(look=Direction(30, 10))), Planner(settings)
     field.order("takeoff")
     field.order("engage")
     for interval in range(6):
         field.vehicles[0].speaks = interval < 3
         for _ in range(20):
             field.run(0.2)
-            tracker.observe(field.bridge.poses(), field.now_s)
-        snapshot = tracker.begin_interval(field.now_s)
+            core.observe(field.bridge.poses(), field.now_s)
+        snapshot = core.begin_interval(field.now_s)
         planner.interval(snapshot, lambda flight: bool(field.send(flight)), lambda report: plans.append(report.plan))
     assert plans[-1].ids == tuple("12345")
     assert snapshot.problem.obstacles_m == pytest.approx(field.true_m[:1], abs=1.5)

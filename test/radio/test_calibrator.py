@@ -7,7 +7,7 @@ import pytest
 from support import unit
 
 from swarm_beam import Direction
-from swarm_beam.radio import estimator
+from swarm_beam.causes import Cause, Code
 from swarm_beam.radio.pilots import Pilots
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.tracking import calibrator
@@ -55,7 +55,7 @@ class Field:
             for pilots in damage(self.pilots(self.time_s - TICK_S / 2)):
                 self.calibrator.hear(pilots, self.time_s)
             self.calibration = self.calibrator.update(self.time_s)
-        return "\n".join(self.calibrator.take_faults())
+        return "\n".join(map(str, self.calibrator.take_faults()))
 
     def errors_deg(self, towards=None):
         """Each radio's RMS phase error over directions, apart from what all radios share."""
@@ -150,7 +150,7 @@ def test_beacons_may_take_turns():
 def test_a_radio_that_restarts_is_named_left_out_and_soon_back(beacons, count, jump_deg):
     field = settled(beacons=beacons, count=count, bias_m=0.04)
     field.gains[3] *= np.exp(1j * np.radians(jump_deg))
-    assert f"{estimator.RESTARTED}: 'd3'" in field.run(0.2).splitlines()
+    assert str(Cause.of(Code.RADIO_RESTARTED, ["d3"])) in field.run(0.2).splitlines()
     assert field.left_out == {"d3"}
     field.run(0.2)
     assert not field.left_out
@@ -168,7 +168,7 @@ def test_a_drone_whose_position_jumps_is_calibrated_afresh():
 def test_a_dead_radio_gets_no_weight_until_it_hears_again():
     field = settled()
     field.gains[5] *= 1e-9
-    assert f"{estimator.DEAD}: 'd5'" in field.run(0.5).splitlines()
+    assert str(Cause.of(Code.RADIO_DEAF, ["d5"])) in field.run(0.5).splitlines()
     field.run(5)
     assert field.left_out == {"d5"}
     field.gains[5] *= 1e9j
@@ -181,7 +181,7 @@ def test_a_radio_that_stops_reporting_is_left_out():
     def without_the_first(pilots):
         return [replace(pilots, ids=pilots.ids[1:], values=pilots.values[1:], noise_powers=pilots.noise_powers[1:])]
 
-    assert settled().run(1.5, without_the_first) == f"{estimator.UNCALIBRATED}: 'd0'"
+    assert settled().run(1.5, without_the_first) == str(Cause.of(Code.RADIO_UNCALIBRATED, ["d0"]))
 
 
 def test_a_silent_beacon_is_named_and_the_rest_carry_on():
@@ -215,7 +215,7 @@ def test_one_wild_measurement_changes_nothing(factor):
         values[7] = values[7] * factor if np.isfinite(factor) else factor
 
     faults = field.run(0.1, with_values(spoil)) + field.run(0.1)
-    assert faults == (f"{estimator.WILD}: 'd7'" if np.isfinite(factor) else "")
+    assert faults == (str(Cause.of(Code.PILOTS_WILD, ["d7"])) if np.isfinite(factor) else "")
     assert not field.left_out
     assert field.errors_deg()[7] < 15
 
@@ -227,7 +227,7 @@ def test_a_radio_whose_pilots_stay_wild_stays_out(beacons):
     def spoil(values):
         values[7] *= np.exp(2j * np.pi * field.random.random(len(beacons)))
 
-    assert f"{estimator.LOST}: 'd7'" in field.run(2, with_values(spoil))
+    assert str(Cause.of(Code.RADIO_LOST, ["d7"])) in field.run(2, with_values(spoil))
     for _ in range(30):
         field.run(0.1, with_values(spoil))
         assert field.left_out == {"d7"}
@@ -248,7 +248,7 @@ def test_late_pilots_are_named_and_matched_with_the_poses_of_their_time():
         queue.append(pilots)
         return queue[-8:-7]
 
-    assert calibrator.LATE in field.run(3, delayed)
+    assert Code.PILOTS_LATE.words.format(ids="") in field.run(3, delayed)
     assert not field.left_out
     assert rms(field.errors_deg()) < 15
 
@@ -256,16 +256,16 @@ def test_late_pilots_are_named_and_matched_with_the_poses_of_their_time():
 @pytest.mark.parametrize(
     ("changes", "fault"),
     [
-        ({"time_s": 1e9}, calibrator.FUTURE),
-        ({"time_s": 1.0}, calibrator.LATE),
-        ({"beacons": (5, 6, 7, 8, 9)}, calibrator.UNKNOWN_BEACON),
-        ({"ids": tuple(map(str, range(24)))}, calibrator.NO_POSE),
+        ({"time_s": 1e9}, Code.PILOTS_IN_FUTURE),
+        ({"time_s": 1.0}, Code.PILOTS_LATE),
+        ({"beacons": (5, 6, 7, 8, 9)}, Code.PILOTS_UNKNOWN),
+        ({"ids": tuple(map(str, range(24)))}, Code.PILOTS_NO_POSE),
     ],
 )
 def test_pilots_that_cannot_be_placed_are_named_and_harmless(changes, fault):
     field = settled()
     faults = field.run(1, lambda pilots: [pilots, replace(pilots, values=pilots.values[::-1], **changes)])
-    assert faults.startswith(fault)
+    assert faults.startswith(fault.words.partition("{")[0])
     assert "\n" not in faults
     assert rms(field.errors_deg()) < 9
 

@@ -11,8 +11,8 @@ from swarm_beam import resources
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.radio.sensitivity import sensitivity
 from swarm_beam.swarm.flight import Flight
-from swarm_beam.swarm.run import Run
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.run import RunRecord
+from swarm_beam.swarm.simulation.loop import Simulation
 from swarm_beam.swarm.simulation.simulator import Simulator
 from swarm_beam.swarm.tracking.calibrator import Calibrator
 
@@ -72,8 +72,8 @@ def test_calibration_allows_for_the_ground_and_for_near_beacons(scenario_file):
 
 class Flying:
     def __init__(self, scenario):
-        self.record, self.flights = Run(), []
-        self.loop = Loop(replace(scenario, settings=replace(scenario.settings, solve_iterations=20)), self.hear)
+        self.record, self.flights = RunRecord(), []
+        self.loop = Simulation(replace(scenario, settings=replace(scenario.settings, solve_iterations=20)), self.hear)
         self.simulator = self.loop.simulator
 
     def hear(self, event):
@@ -115,7 +115,7 @@ def test_beacons_form_the_beam_and_a_radio_that_restarts_is_soon_back_in_it():
     assert abs(terms[row]) > 0.3 * np.abs(terms).mean()
     assert abs(np.angle(terms[row] / terms.sum(), deg=True)) < 35
     last = flying.record.intervals[-1]
-    assert any("has restarted" in cause for cause in last.report.causes)
+    assert any("has restarted" in cause for cause in last.report.lines)
     assert last.calibration.ids == scenario.ids
 
 

@@ -7,13 +7,14 @@ import pytest
 from support import cloud, levels_db
 
 from swarm_beam import Box, Cone, Direction, Limit, Point, Task, solve
+from swarm_beam.causes import Cause
 from swarm_beam.cli.main import main
 from swarm_beam.io.plans import plan_data, run_data, write_json
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.report import page
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.run import Interval
 from swarm_beam.swarm.simulation.score import FlownBeam, Score
+from swarm_beam.swarm.status import BodyTable, Mode, Report
 
 HOSTILE = (
     "</script><script>window.ran = 1</script>",
@@ -23,7 +24,8 @@ HOSTILE = (
 )
 
 
-def interval(time_s, plan=None, score=None, **more):
+def interval(time_s, plan=None, score=None, causes=(), **more):
+    more["causes"] = tuple(map(Cause.recorded, causes))
     return Interval(Report(time_s=time_s, poses_time_s=time_s, plan=plan, **more), score)
 
 
@@ -108,6 +110,12 @@ def test_a_replay_shows_the_recorded_and_the_best_beam_beside_the_plan(open_page
     assert (trend["recorded"]["y"], trend["best"]["y"]) == ([None, -3.5], [-6.5, -6.5])
     assert {name: line["y"] for name, line in traces(tab, "trend-nulls").items()} == {"recorded": [None, -12]}
     assert "recorded \N{MINUS SIGN}3.5 dB, best \N{MINUS SIGN}6.5 dB" in tab.inner_text("#figures")
+
+
+def test_the_mode_and_the_state_of_each_body_are_shown(open_page, tmp_path):
+    bodies = BodyTable(("a", "b", HOSTILE[1]), ("active", "active", "lost"), np.zeros(3), np.zeros((3, 3)), np.ones(3))
+    tab = open_page(report(tmp_path, run_data([interval(1, mode=Mode.HOLDING, bodies=bodies)])))
+    assert (tab.inner_text("#mode"), tab.inner_text("#bodies")) == ("holding", f"2 active · lost: {HOSTILE[1]}")
 
 
 def test_names_and_causes_stay_text(open_page, tmp_path):

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from support import response
+from support import named, response
 
 from swarm_beam.io import messages
 
@@ -66,7 +66,11 @@ def test_a_fleet_on_its_own_origins_flies_the_beam_through_the_follower(graph, s
     offsets = [f"{name}={x},{y},{z}" for name, (x, y, z) in ORIGINS_M.items()]
     planner = graph.start("planner", scenario=scenario)
     graph.start("follower", scenario=scenario, pose_topic="{id}/pose", setpoint_topic="{id}/setpoint", offsets=offsets)
-    graph.next(reports, lambda report: any("not following waypoints" in cause for cause in report.causes))
+    loop_statuses = graph.collect(topics.LOOP_STATUS, messages.read_loop_status)
+    waiting = graph.next(
+        loop_statuses, lambda report: named(report, "not_engaged") == () and named(report, "unavailable")
+    )
+    assert (waiting.mode, set(waiting.bodies.states)) == ("holding", {"unavailable"})
     assert not drones.setpoints_m
     graph.wait(lambda: graph.call("engage").success)
 

@@ -1,6 +1,7 @@
 """Faults on real nodes. The test is the fleet, or watches the simulator."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -43,7 +44,7 @@ class Fleet:
         self.flights.append((start, np.array(list(self.places.values()))))
 
     def names(self, cause):
-        return self.graph.next(self.reports, lambda report: any(cause in line for line in report.causes))
+        return self.graph.next(self.reports, lambda report: any(cause in line for line in report.lines))
 
     def assert_recovers(self):
         ended_s = self.time_s
@@ -70,6 +71,17 @@ def test_a_drone_goes_silent_and_returns(fleet):
     assert [name for name, weight in zip(live.ids, live.weights, strict=True) if not weight] == ["3"]
     fleet.silent = set()
     fleet.assert_recovers()
+
+
+def test_the_command_freezes_the_formation(fleet):
+    from swarm_beam.ros.processes import running
+
+    command = [sys.executable, "-m", "swarm_beam", "task", "--freeze", "--namespace", fleet.graph.namespace]
+    with running(command) as sender:
+        fleet.graph.wait(lambda: sender.poll() is not None)
+    assert sender.returncode == 0
+    assert fleet.names("frozen").state == "ok"
+    assert np.array_equal(*fleet.flights[-1])
 
 
 def test_the_clock_jumps_back(fleet):
@@ -109,7 +121,7 @@ def test_a_killed_planner_picks_up_a_task_whose_sender_has_gone(graph, scenario_
     planner.wait()
 
     graph.start("planner", scenario=str(scenario), use_sim_time=True)
-    heard_s = graph.next(reports, lambda r: r.causes and "first solve" in r.causes[-1]).time_s
+    heard_s = graph.next(reports, lambda r: r.lines and "first solve" in r.lines[-1]).time_s
     report = graph.next(reports, lambda report: report.plan)
     assert report.plan.task.look == task.look
     assert report.time_s < heard_s + 2.1

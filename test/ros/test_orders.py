@@ -1,4 +1,4 @@
-"""Tasks with points, the aim point and the travel goal, from their topics to a tracker and to a restarted one."""
+"""Tasks with points, the aim point and the travel goal, from their topics to a core and to a restarted one."""
 
 import subprocess
 import sys
@@ -9,8 +9,9 @@ import pytest
 from swarm_beam import Direction, Task
 from swarm_beam.geometry.points import Point
 from swarm_beam.io import messages
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.mission import Travel
-from swarm_beam.swarm.tracking.tracker import Tracker
+from swarm_beam.swarm.status import BodyTable, Report
 
 FIRST = Task(look=Direction(20, 10), nulls=[Direction(-70, 0)])
 AT_POINTS = Task(look=Point((100, 0, 2)), nulls=[Direction(90, 0), Point((0, -50, 0))])
@@ -26,15 +27,15 @@ def topics(ros):
 
 @pytest.fixture
 def start_planner(graph):
-    """Gives a node the planner's inputs for orders, and returns the node and its tracker."""
+    """Gives a node the planner's inputs for orders, and returns the node and its core."""
     from swarm_beam.ros.mission_inputs import MissionInputs
     from swarm_beam.ros.parameters import declare_settings
 
     def start():
         node = graph.add_node("planner", wavelength_m=2, origin=[0, 0, 10])
-        tracker = Tracker(declare_settings(node, None), FIRST)
-        MissionInputs(node, tracker)
-        return node, tracker
+        core = Core(declare_settings(node, None), FIRST)
+        MissionInputs(node, core)
+        return node, core
 
     return start
 
@@ -45,33 +46,33 @@ def keep_sending(graph, topic, message):
 
 
 def test_the_beam_follows_a_point_and_a_fix_and_keeps_its_nulls(graph, topics, start_planner):
-    _, tracker = start_planner()
+    _, core = start_planner()
     point = graph.write.point_stamped((50, 0, 0), 0.0)
     timer = keep_sending(graph, topics.AIM, point)
     for point.point.y in (5.0, 10.0):
-        graph.wait(lambda: tracker.task.look == Point((50, point.point.y, 0)))
+        graph.wait(lambda: core.orders.task.look == Point((50, point.point.y, 0)))
     point.header.frame_id, point.point.y = "car", 15.0
-    graph.wait(lambda: any("'car'" in cause for cause in tracker.begin_interval(1.0).causes))
-    assert tracker.task == Task(look=Point((50, 10, 0)), nulls=FIRST.nulls)
+    graph.wait(lambda: any("'car'" in cause for cause in core.begin_interval(1.0).status.lines))
+    assert core.orders.task == Task(look=Point((50, 10, 0)), nulls=FIRST.nulls)
     timer.cancel()
 
     fix = topics.message_class(topics.AIM_FIX.kind)()
     (fix.latitude, fix.longitude, fix.altitude), fix.status.status = NORTH_OF_ORIGIN, -1
     keep_sending(graph, topics.AIM_FIX, fix)
-    graph.wait(lambda: any("no fix" in cause for cause in tracker.begin_interval(1.0).causes))
+    graph.wait(lambda: any("no fix" in cause for cause in core.begin_interval(1.0).status.lines))
     fix.status.status = 0
-    graph.wait(lambda: tracker.task.look.position_m == pytest.approx((0, 110.574, 40), abs=2e-3))
+    graph.wait(lambda: core.orders.task.look.position_m == pytest.approx((0, 110.574, 40), abs=2e-3))
 
 
 def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics, start_planner):
     topics.keep_task(graph.node)
     kept = graph.collect(topics.KEPT_MISSION, messages.read_mission)
-    node, tracker = start_planner()
+    node, core = start_planner()
     sender = graph.add_node("sender")
     tasks = topics.TaskPublisher(sender)
     for task in (Task(look=Direction(-120, 0)), AT_POINTS):
         tasks.publish(task)
-        graph.wait(lambda task=task: tracker.task == task)
+        graph.wait(lambda task=task: core.orders.task == task)
     topics.TRAVEL_TO.publisher(sender).publish(graph.write.travel(Travel((5, 6, 7)), 0.0))
     topics.AIM._replace(qos=topics.LATCHED).publisher(sender).publish(graph.write.point_stamped((80, 9, 2), 0.0))
     graph.wait(lambda: kept and kept[-1].aim and kept[-1].travel)
@@ -80,26 +81,39 @@ def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics
         ended.destroy_node()
 
     _, restarted = start_planner()
-    graph.wait(lambda: restarted.travel_to_m and restarted.task == tracker.task)
-    assert restarted.task == Task(look=Point((80, 9, 2)), nulls=AT_POINTS.nulls)
-    assert restarted.travel_to_m == (5, 6, 7)
+    graph.wait(lambda: restarted.orders.travel_to_m and restarted.orders.task == core.orders.task)
+    assert restarted.orders.task == Task(look=Point((80, 9, 2)), nulls=AT_POINTS.nulls)
+    assert restarted.orders.travel_to_m == (5, 6, 7)
     topics.TRAVEL_TO.publisher(graph.node).publish(graph.write.travel(Travel(None), 0.0))
     graph.wait(lambda: kept[-1].travel == Travel(None))
-    assert restarted.travel_to_m is None
+    assert restarted.orders.travel_to_m is None
+
+
+def test_a_restarted_planner_finds_the_freeze_and_where_a_lost_drone_may_be(graph, topics, start_planner):
+    topics.keep_task(graph.node)
+    kept, statuses = graph.collect(topics.KEPT_LOOP_STATUS), topics.LOOP_STATUS.publisher(graph.node)
+    for centre_m, freeze_order in (((1, 2, 3), True), ((np.nan,) * 3, None)):  # The second knows less.
+        bodies = BodyTable(("a",), ("lost",), np.ones(1), np.array([centre_m], float), np.ones(1))
+        report = Report(time_s=len(kept), poses_time_s=0, bodies=bodies, freeze_order=freeze_order)
+        statuses.publish(graph.write.loop_status(report))
+        graph.next(kept, lambda message, report=report: message.header.stamp.sec == report.time_s)
+    _, restarted = start_planner()
+    graph.wait(lambda: restarted.orders.is_frozen)
+    assert restarted.earlier_bodies.centres_m.tolist() == [[1, 2, 3]]
 
 
 def test_the_command_sends_points_and_a_goal(graph, start_planner):
     from swarm_beam.ros.processes import running
 
-    _, tracker = start_planner()
+    _, core = start_planner()
     orders = ["--look-at-geodetic", *NORTH_OF_ORIGIN, "--null-at", 0, -50, 0, "--null", 0, 0, "--travel-to", -1, 2, 30]
     command = [sys.executable, "-m", "swarm_beam", "task", *map(str, orders), "--namespace", graph.namespace]
     with running(command, stdout=subprocess.DEVNULL) as sender:
         graph.wait(lambda: sender.poll() is not None)
     assert sender.returncode == 0
-    assert tracker.task.look.position_m == pytest.approx((0, 110.574, 40), abs=2e-3)
-    assert tracker.task.nulls == (Point((0, -50, 0)), Direction(0, 0))
-    assert tracker.travel_to_m == (-1, 2, 30)
+    assert core.orders.task.look.position_m == pytest.approx((0, 110.574, 40), abs=2e-3)
+    assert core.orders.task.nulls == (Point((0, -50, 0)), Direction(0, 0))
+    assert core.orders.travel_to_m == (-1, 2, 30)
 
 
 def test_a_simulation_over_dds_keeps_whole_plans_and_the_player_sends_its_orders_again(

@@ -18,15 +18,18 @@ def test_the_player_pauses_and_loops_a_planner_and_speaks_only_below_replay(grap
     scenario, bag = str(scenario_file(solve_iterations=20, task_changes=CHANGES)), str(tmp_path / "bag")
     assert main(["sim", scenario, "--no-ros", "--intervals", "3", "--record", bag]) == 0
     reports = graph.collect(topics.STATUS.below("replay"), messages.read_status)
-    planner = node_command("planner", f"{graph.namespace}/replay", {"scenario": scenario, "use_sim_time": True})
+    planner = node_command(
+        "planner", f"{graph.namespace}/replay", {"scenario": scenario, "use_sim_time": True, "open_loop": True}
+    )
     with running(planner, stderr=subprocess.DEVNULL):
         graph.start("log_player", logs=bag, loop=True)
         graph.next(reports, lambda report: report.plan and report.plan.task.look.az_deg == 100)
+        assert not any("off its path" in line or "short of" in line for report in reports for line in report.lines)
         paused_at, seen = graph.call("log_player/pause").message, len(reports)
         waited = graph.node.get_clock().now().nanoseconds + 5e8
         graph.wait(lambda: graph.node.get_clock().now().nanoseconds > waited)
         assert graph.call("log_player/resume").message == paused_at
-        graph.wait(lambda: any("clock jumped back" in cause for r in reports[seen:] for cause in r.causes))
+        graph.wait(lambda: any("clock jumped back" in cause for r in reports[seen:] for cause in r.lines))
         assert len(graph.next(reports, lambda report: report.plan).plan.ids) == 12
         published = graph.node.get_publisher_names_and_types_by_node("log_player", graph.namespace)
     ours = {name for name, _ in published} - {"/rosout", "/parameter_events"}

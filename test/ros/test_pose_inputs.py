@@ -1,4 +1,4 @@
-"""The planner's pose inputs over DDS. The test is the fleet, and reads the tracker that they feed."""
+"""The planner's pose inputs over DDS. The test is the fleet, and reads the core that they feed."""
 
 import math
 import subprocess
@@ -19,14 +19,14 @@ class Inputs:
         from swarm_beam import Direction, Task
         from swarm_beam.ros import parameters as declared
         from swarm_beam.ros import topics
-        from swarm_beam.ros.poses import subscribe_to_poses
-        from swarm_beam.swarm.tracking.tracker import Tracker
+        from swarm_beam.ros.poses import subscribe_to_fleet
+        from swarm_beam.swarm.core import Core
 
         self.graph, self.topics = graph, topics
         usual = {"wavelength_m": 2.0, "max_speed_mps": 1.0, "min_separation_m": 0.8, "interval_s": 0.1}
         self.node = graph.add_node("planner", **usual | parameters)
-        self.tracker = Tracker(declared.declare_settings(self.node, None), Task(look=Direction(0, 0)))
-        subscribe_to_poses(self.node, scenario_ids, self.tracker)
+        self.core = Core(declared.declare_settings(self.node, None), Task(look=Direction(0, 0)))
+        subscribe_to_fleet(self.node, scenario_ids, self.core)
 
     def stream(self, topic, kind, fill, frame_id="map"):
         """Keep publishing messages that `fill` completes."""
@@ -57,14 +57,18 @@ class Inputs:
         snapshots = []
 
         def has_come():
-            snapshots.append(self.tracker.begin_interval(self.topics.now_s(self.node)))
+            snapshots.append(self.core.begin_interval(self.topics.now_s(self.node)))
             return wanted(snapshots[-1])
 
         self.graph.wait(has_come, 20)
         return snapshots[-1]
 
     def until_named(self, *words):
-        return self.until(lambda snapshot: any(all(word in cause for word in words) for cause in snapshot.causes))
+        return self.until(lambda snapshot: any(all(word in cause for word in words) for cause in snapshot.status.lines))
+
+    def poses(self):
+        with self.core.tracker() as tracker:
+            return tracker.poses()
 
     def until_array(self, count=4):
         return self.until(lambda snapshot: snapshot.problem and len(snapshot.problem.ids) == count)
@@ -82,7 +86,7 @@ def each_drone(graph):
 def test_drones_that_each_report_from_their_own_origin_hold(each_drone):
     inputs = each_drone()
     inputs.stream_poses({name: (0.02 * row, 0.01, 5) for row, name in enumerate(PLACES)})
-    assert inputs.until_named("own origin").must_hold
+    assert inputs.until_named("own origin").dispatcher is None
 
 
 def test_offsets_bring_own_origins_into_one_frame(each_drone):
@@ -98,7 +102,7 @@ def test_a_hidden_body_is_not_believed_to_be_at_the_origin(each_drone, offsets):
     inputs.until_array()
     places["d"], attitudes["d"] = (0, 0, 0), (0, 0, 0, 0)
     inputs.until_named("invalid", "'d'")
-    assert inputs.tracker.poses()["d"].position_m[1:] == PLACES["d"][1:]
+    assert inputs.poses()["d"].position_m[1:] == PLACES["d"][1:]
 
 
 def test_a_jump_holds_the_swarm(each_drone):
@@ -106,7 +110,7 @@ def test_a_jump_holds_the_swarm(each_drone):
     inputs.stream_poses(places)
     inputs.until_array()
     places["d"] = (30, 3, 5)
-    assert inputs.until_named("jump", "'d'").must_hold
+    assert inputs.until_named("jump", "'d'").dispatcher is None
 
 
 def test_a_position_with_no_orientation_is_used(each_drone):
@@ -118,7 +122,7 @@ def test_a_position_with_no_orientation_is_used(each_drone):
 def test_a_listed_drone_that_is_never_heard_is_named_with_its_topic(each_drone):
     inputs = each_drone(drone_ids=[*PLACES, "ghost"])
     inputs.stream_poses(PLACES)
-    assert inputs.until_array().idle_ids == ("ghost",)
+    assert inputs.until_array().status.idle_ids == ("ghost",)
     inputs.until_named("nobody publishes", "ghost/pose")
 
 
@@ -161,7 +165,7 @@ def test_a_topic_of_another_type_is_named(graph, each_drone):
 def test_poses_in_millimetres_are_named(each_drone):
     inputs = each_drone()
     inputs.stream_poses({name: np.multiply(at, 1000) for name, at in PLACES.items()})
-    assert inputs.until_named("millimetres").must_hold
+    assert inputs.until_named("millimetres").dispatcher is None
 
 
 def test_a_frame_may_have_a_leading_slash_and_another_is_named(each_drone):
@@ -181,7 +185,7 @@ def test_a_covariance_becomes_the_drones_error(each_drone):
 
     inputs.stream("a/pose", "geometry_msgs/PoseWithCovarianceStamped", fill)
     inputs.until_array(1)
-    assert inputs.tracker.poses()["a"].sigma_m == pytest.approx(0.2)
+    assert inputs.poses()["a"].sigma_m == pytest.approx(0.2)
 
 
 def test_a_fix_is_placed_by_the_origin(each_drone):

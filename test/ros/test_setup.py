@@ -40,13 +40,13 @@ def test_dumped_parameters_load_again_and_mean_the_same(graph, scenario_file, tm
 
 def test_a_clock_that_never_comes_is_named_in_the_log(graph, monkeypatch, capfd):
     from swarm_beam.ros import diagnostics
+    from swarm_beam.swarm.core import Core
     from swarm_beam.swarm.settings import Settings
-    from swarm_beam.swarm.tracking.tracker import Tracker
 
     monkeypatch.setattr(diagnostics, "_PERIOD_S", 0.02)
     node = graph.add_node("planner")
     monkeypatch.setattr(diagnostics.topics, "now_s", lambda node: 0.0)
-    diagnostics.Diagnostics(node, Tracker(Settings(), None))
+    diagnostics.Diagnostics(node, Core(Settings(), None))
     graph.wait(lambda: "nothing has come on /clock" in capfd.readouterr().err, 10)
 
 

@@ -29,10 +29,10 @@ with spin.spinning(lambda: Node("watcher", namespace="/hosts")) as spinner:
     topics.SCORE.subscribe(spinner.node, scores.append)
     topics.STATUS.subscribe(spinner.node, lambda message: reports.append(messages.read_status(message)))
     topics.follow_waypoints(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
-    spinner.until(lambda: len(flights) >= 12 and any("losing" in c for r in reports for c in r.causes), 90)
+    spinner.until(lambda: len(flights) >= 12 and any("losing" in c for r in reports for c in r.lines), 90)
 paths = [(flight.start_m.tolist(), flight.end_m.tolist()) for flight in flights]
 truth = [(score.least_separation_m, score.psl_db) for score in scores]
-statuses = [(report.state, report.causes) for report in reports]
+statuses = [(report.state, report.lines) for report in reports]
 print(json.dumps([paths, [flight.depart_s for flight in flights], truth, statuses]))
 """
 

@@ -9,9 +9,9 @@ from support import response, small_scenario, unit
 
 from swarm_beam import resources
 from swarm_beam.io import messages
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.tracking.tracker import Tracker
 
 OK, WARN, ERROR, STALE = (bytes([level]) for level in range(4))
 PLACES = {str(row): tuple(map(float, at)) for row, at in enumerate(small_scenario()["drones"])}
@@ -127,10 +127,12 @@ def test_the_lobe_is_the_response_in_decibels(markers, task, scenario_file):
     from swarm_beam.swarm.planning.beamformer import Beamformer
 
     scenario = read_scenario(scenario_file(task=task, solve_iterations=30))
-    tracker = Tracker(scenario.settings, scenario.task)
-    tracker.observe([Pose(name, 1.0, at) for name, at in PLACES.items()], 1.0)
-    live = Beamformer(scenario.settings).refresh(snapshot := tracker.snapshot(1.0))
-    shown = layers(markers.Scene(scenario.settings, tracker.poses(), None, snapshot, live).message())
+    core = Core(scenario.settings, scenario.task)
+    core.observe([Pose(name, 1.0, at) for name, at in PLACES.items()], 1.0)
+    live = Beamformer(scenario.settings).refresh(snapshot := core.snapshot(1.0))
+    with core.tracker() as tracker:
+        poses = tracker.poses()
+    shown = layers(markers.Scene(scenario.settings, poses, None, snapshot, live).message())
     corners = np.concatenate([points(shown[name][0]) for name in ("main_lobe", "sidelobes")])
     spokes = corners - points(shown["look"][0])[0]
     radii = np.linalg.norm(spokes, axis=1)
@@ -151,9 +153,9 @@ def test_nothing_is_drawn_without_a_subscriber_and_a_slow_drawing_blocks_no_call
         return markers.MarkerArray()
 
     monkeypatch.setattr(markers.Scene, "message", draw)
-    tracker = Tracker(Settings(), None)
-    view = markers.Markers(graph.node, tracker)
-    view.newest = tracker.snapshot(1.0), None
+    core = Core(Settings(), None)
+    view = markers.Markers(graph.node, core)
+    view.newest = core.snapshot(1.0), None
     graph.node.create_timer(0.1, lambda: ticks.append(None))
     graph.wait(lambda: len(ticks) > 8)
     assert drawn_on == []

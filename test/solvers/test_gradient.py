@@ -16,8 +16,8 @@ from swarm_beam.solvers.effort import Goal
 from swarm_beam.solvers.gradient import numpy_steps, steps
 from swarm_beam.solvers.gradient.beam_cost import NEPERS_PER_DB
 from swarm_beam.solvers.gradient.motion import Motion
-from swarm_beam.solvers.gradient.objective import Objective
-from swarm_beam.solvers.gradient.penalties import NearGoal, RoomToStride
+from swarm_beam.solvers.gradient.objective import CostFunction
+from swarm_beam.solvers.gradient.penalties import NearGoal, RoomToShift
 from swarm_beam.solvers.gradient.quasi_newton import Descent
 from swarm_beam.solvers.start import first_weights
 
@@ -95,28 +95,28 @@ def assert_gradient_is_right(objective):
 )
 def test_the_gradient_matches_finite_differences(task, fields):
     problem = swarm(task, height_m=0, reach_m=np.linspace(0, 0.6, 12), **fields or {})
-    assert_gradient_is_right(Objective(problem, None if fields is None else Motion(problem)))
+    assert_gradient_is_right(CostFunction(problem, None if fields is None else Motion(problem)))
 
 
 @pytest.mark.parametrize("task", [NEAR, EVERYTHING], ids=["points", "everything"])
 @pytest.mark.parametrize("name", SURROUNDINGS)
 def test_the_gradient_is_right_for_real_antennas(task, name):
     problem = swarm(task, reach_m=0.3, **SURROUNDINGS[name])
-    assert_gradient_is_right(Objective(problem, Motion(problem)))
+    assert_gradient_is_right(CostFunction(problem, Motion(problem)))
 
 
 def test_the_gradient_of_the_loops_penalties_is_right():
     problem = swarm(PENCIL, reach_m=0.5, min_separation_m=0.4, min_vertical_separation_m=0.6)
     goal = Goal(problem.positions_m + 0.2, np.linspace(0, 0.4, 12))
-    for penalty in NearGoal(problem, goal), RoomToStride(problem, np.array([0.8, 0.3, 0.1])):
+    for penalty in NearGoal(problem, goal), RoomToShift(problem, np.array([0.8, 0.3, 0.1])):
         assert penalty.cost(np.zeros((12, 3)), 1.0)[0] > 0.01
-        assert_gradient_is_right(Objective(problem, Motion(problem, [penalty])))
+        assert_gradient_is_right(CostFunction(problem, Motion(problem, [penalty])))
 
 
 @pytest.mark.parametrize("name", [name for name in SURROUNDINGS if name != "high ground"])
 def test_the_smooth_cost_tends_to_the_true_sidelobe_level(name):
     problem = replace(swarm(NEAR, reach_m=0.3, **SURROUNDINGS[name]), position_sigma_m=0)
-    objective = Objective(problem, Motion(problem))
+    objective = CostFunction(problem, Motion(problem))
     state = rough_state(objective)
     model = objective.model(objective.moves_wl(state))
     weights = model.weights(objective.amplitudes(state))

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cloud, line, response
+from support import cloud, line, over, response
 
 from swarm_beam import (
     Antennas,
+    Box,
     Cone,
     Coupling,
     Dipole,
@@ -70,6 +71,37 @@ def test_a_null_region_that_errors_fill_has_both_figures():
     moved = np.random.default_rng(1).normal(plan.positions_m, 0.02, (200, 8, 3))
     at_centre = np.median([abs(response(one, plan.weights, plan.wavelength_m, -60, 0)) for one in moved])
     assert plan.predicted_null_depths_db[0] == pytest.approx(20 * np.log10(at_centre), abs=3)
+
+
+@pytest.mark.parametrize("null", [Direction(-60, 0), Point((500, -866, 20))])
+def test_a_null_that_errors_fill_is_reported(null):
+    plan = solve(eight(Task(look=LOOK, nulls=[Direction(120, 5), null]), position_sigma_m=0.2), iterations=100)
+    worst_db = max(plan.predicted_null_depths_db)
+    worst = plan.task.nulls[plan.predicted_null_depths_db.index(worst_db)]
+    assert f"{worst} reaches only {worst_db:.1f} dB under the stated errors" in warning(plan, "the null at")
+    moved = np.random.default_rng(1).normal(plan.positions_m, 0.2, (400, 8, 3))
+    at_null = np.median([abs(response(one, plan.weights, plan.wavelength_m, -60, 0)) for one in moved])
+    assert worst_db == pytest.approx(20 * np.log10(at_null), abs=1.5)
+
+
+@pytest.mark.parametrize("count", [4, 8])
+def test_a_small_fleet_with_ordinary_errors_has_a_good_null(count):
+    task = Task(look=LOOK, nulls=[Direction(-60, 0)])
+    plan = solve(cloud(count, size_m=count / 4, task=task, reach_m=1, position_sigma_m=1 / 50), iterations=100)
+    assert plan.predicted_null_depths_db[0] > -30
+    assert plan.status == "ok"
+
+
+def test_ripple_that_only_errors_cause_is_reported():
+    cover, problem = Box((-25, 25), (0, 0)), line(20, 35)
+    problem = replace(problem, task=Task(cover=cover, ripple_db=2, sidelobes=problem.task.sidelobes))
+    assert solve(replace(problem, phase_sigma_deg=1), iterations=150).status == "ok"
+    plan = solve(replace(problem, phase_sigma_deg=25), iterations=150)
+    assert plan.ripple_db < 2
+    (predicted_db,) = re.findall(r"but (\S+) dB under the stated errors", warning(plan, "ripple"))
+    turned = plan.weights * np.exp(1j * np.random.default_rng(1).normal(0, np.radians(25), (200, 20)))
+    spreads_db = [np.ptp(20 * np.log10(abs(response(plan.positions_m, one, 1, *over(cover))))) for one in turned]
+    assert float(predicted_db) == pytest.approx(np.median(spreads_db), abs=1)
 
 
 def test_a_mask_that_only_errors_break_is_reported():

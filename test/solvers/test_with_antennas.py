@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -5,10 +7,8 @@ from support import cloud, unit
 
 from swarm_beam import Antennas, Cone, Dipole, Direction, Sidelobes, Task, solve
 from swarm_beam.io.scenario import read_scenario
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
-from swarm_beam.swarm.planning.beamformer import Beamformer
-from swarm_beam.swarm.planning.planner import Planner
-from swarm_beam.swarm.tracking.tracker import Tracker
 
 TURNS = Rotation.from_rotvec(np.random.default_rng(2).normal(0, 0.4, (12, 3)))
 WIRES = TURNS.apply([0, 0, 1])
@@ -46,13 +46,14 @@ def test_asking_for_the_wrong_polarisation_is_pointed_out():
 
 def test_the_planner_and_the_live_weights_follow_each_drones_attitude(scenario_file):
     scenario = read_scenario(scenario_file(antennas="dipole", solve_iterations=60))
-    tracker, planner = Tracker(scenario.settings, scenario.task), Planner(scenario.settings)
+    outputs = []
+    core = Core(replace(scenario.settings, open_loop=True), scenario.task, publish=outputs.append)
     attitudes = np.roll(TURNS.as_quat(), 1, axis=1)
     poses = zip(scenario.ids, scenario.positions_m, attitudes, strict=True)
-    tracker.observe([Pose(name, 1, tuple(at), tuple(turn)) for name, at, turn in poses], 1)
-    snapshot = tracker.begin_interval(1)
-    planner.prepare(snapshot, None)
-    plan, live = planner.commit(snapshot, lambda flight: True).plan, Beamformer(scenario.settings).refresh(snapshot)
+    core.observe([Pose(name, 1, tuple(at), tuple(turn)) for name, at, turn in poses], 1)
+    for _ in range(2):
+        core.plan(1)
+    plan, live = outputs[-1].plan, core.refresh_weights(core.snapshot(1))
     for positions, beam in ((plan.positions_m, plan), (scenario.positions_m, live)):
         rows = np.argsort([int(name) for name in beam.ids])
         places = (positions[rows] if beam is plan else positions) / 2

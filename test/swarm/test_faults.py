@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import named
 
 from benchmarks.audit import Audit
-from benchmarks.bench_soak import fly
+from benchmarks.bench_soak import Trial as SoakTrial
 from benchmarks.faults import Fault, FaultyLoop, beam_task, small_swarm
+from swarm_beam.solvers.gradient import method
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.simulation.score import Score
+from swarm_beam.swarm.status import Report
 
+SOAK_SEED = 2  # Of a small swarm that can travel.
 MOST = tuple(f"d{n}" for n in range(10))
 
 
@@ -34,10 +37,11 @@ class Trial:
     def seen(self, kind, after_s=0, until_s=np.inf):
         return [event for time_s, event in self.events if isinstance(event, kind) and after_s < time_s <= until_s]
 
-    def assert_recovers(self, cause, end_s):
+    def assert_recovers(self, code, end_s, ids=None):
         self.until(end_s + 2)
         assert self.loop.audit.unsafe == []
-        assert any(cause in line for report in self.seen(Report) for line in report.causes)
+        namings = {named(report, code) for report in self.seen(Report)} - {None}
+        assert set(ids) in map(set, namings) if ids else namings
         last = self.seen(Report)[-1]
         assert (last.state, len(last.plan.ids)) == ("ok", 12)
         assert last.plan.task == self.loop.task
@@ -47,41 +51,41 @@ class Trial:
 
 
 @pytest.mark.parametrize(
-    ("kind", "ids", "cause"),
+    ("kind", "ids", "code", "names_them"),
     [
-        ("silent", ("d3",), "silent: 'd3'"),
-        ("nan", ("d3", "d4"), "not a finite number: 'd3', 'd4'"),
-        ("invalid", ("d3",), "marked invalid: 'd3'"),
-        ("late", ("d3",), "pose is late: 'd3'"),
-        ("out of order", MOST, "out of order: 'd0', 'd1', 'd2', 'd3' and 6 more"),
-        ("zero stamp", MOST, "no stamp"),
-        ("other frame", ("d3",), "another frame than 'map': 'd3'"),
-        ("other clock", ("d3",), "on another clock"),
-        ("repeated id", ("d3",), "repeated in one message: 'd3'"),
-        ("jump", ("d3",), "a jump that they cannot have flown: 'd3'"),
-        ("missed messages", MOST, "short of its waypoint"),
-        ("silent", MOST, "too few drones for 2 nulls; keeping the first 1"),
-        ("silent", (*MOST, "d10", "d11"), "no drone has a fresh pose"),
-        ("clock jump", (), "the clock jumped back by"),
-        ("bad task", (), "last good one stays: 12 nulls need more than the 12 drones"),
-        ("throw", (), "the solve failed: the matrix caught fire"),
-        ("overrun", (), "overran"),
-        ("restart", (), "the first solve is under way"),
+        ("silent", ("d3",), "silent", True),
+        ("nan", ("d3", "d4"), "pose_not_finite", True),
+        ("invalid", ("d3",), "pose_invalid", True),
+        ("late", ("d3",), "pose_late", True),
+        ("out of order", MOST, "pose_out_of_order", True),
+        ("zero stamp", MOST, "pose_unstamped", True),
+        ("other frame", ("d3",), "pose_frame", True),
+        ("other clock", ("d3",), "pose_in_future", True),
+        ("repeated id", ("d3",), "pose_repeated", True),
+        ("jump", ("d3",), "suspect", True),
+        ("missed messages", MOST, "behind", False),
+        ("silent", MOST, "too_many_nulls", False),
+        ("silent", (*MOST, "d10", "d11"), "no_fresh_pose", False),
+        ("clock jump", (), "clock_jumped", False),
+        ("bad task", (), "task_refused", False),
+        ("throw", (), "solve_failed", False),
+        ("overrun", (), "overrun", False),
+        ("restart", (), "starting", False),
     ],
 )
-def test_a_fault_in_mid_flight(kind, ids, cause):
+def test_a_fault_in_mid_flight(kind, ids, code, names_them):
     trial = Trial(Fault(kind, 2.55, 4.5, ids))
     trial.loop.command(beam_task(-40))
-    trial.assert_recovers(cause, 4.5)
+    trial.assert_recovers(code, 4.5, ids if names_them else None)
     assert min(score.least_separation_m for score in trial.seen(Score)) >= 0.7
 
 
 def test_a_silent_drone_has_weight_zero_and_a_margin_that_grows():
     trial, margins = Trial(Fault("silent", 2.3, 6, ("d5",))), []
     for time_s in (3.5, 5.5):
-        problem = trial.until(time_s).loop.tracker.snapshot(trial.loop.now_s).problem
-        margins += problem.obstacle_margins_m.tolist()
-        assert np.linalg.norm(problem.obstacles_m[0] - trial.loop.simulator.positions_m[5]) < margins[-1]
+        problem = trial.until(time_s).loop.core.snapshot(trial.loop.now_s).problem
+        margins.append(problem.obstacle_margins_m.max())
+        assert np.linalg.norm(problem.obstacles_m - trial.loop.simulator.positions_m[5], axis=1).min() < margins[-1]
     assert margins[1] == pytest.approx(margins[0] + 2 * 0.05)
     assert all(live.weights[live.ids.index("d5")] == 0 for live in trial.seen(LiveWeights, 2.9))
     assert not any("d5" in flight.ids for flight in trial.seen(Flight, 2.9))
@@ -91,7 +95,7 @@ def test_a_silent_drone_has_weight_zero_and_a_margin_that_grows():
 @pytest.mark.parametrize("kind", ["late", "out of order"])
 def test_the_swarm_holds_on_old_poses_that_have_no_stamp_to_show_it(kind):
     trial = Trial(Fault("zero stamp", 1.5, 5.5, MOST), Fault(kind, 1.55, 5.5, MOST))
-    trial.assert_recovers("unstamped poses that may be old", 5.5)
+    trial.assert_recovers("old_poses", 5.5)
     assert min(score.least_separation_m for score in trial.seen(Score)) >= 0.7
     assert len(trial.seen(LiveWeights, 2.95, 3.95)) == 10
 
@@ -103,12 +107,12 @@ def test_timely_poses_with_no_stamp_are_flown_on():
 
 
 def test_a_drone_that_joins_late_is_avoided_until_then():
-    Trial(Fault("silent", 0, 3.5, ("d4", "d7"))).assert_recovers("not heard yet: 'd4', 'd7'", 3.5)
+    Trial(Fault("silent", 0, 3.5, ("d4", "d7"))).assert_recovers("unheard", 3.5, ("d4", "d7"))
 
 
 def test_a_flood_of_tasks_ends_on_the_last():
     trial = Trial(Fault("flood", 2.5, 3.5))
-    trial.assert_recovers("tasks come faster than the weights", 3.5)
+    trial.assert_recovers("task_flood", 3.5)
     assert all(report.plan for report in trial.seen(Report, 1.5))
     assert all(live.task == trial.loop.task for live in trial.seen(LiveWeights, 3.55))
     assert trial.seen(Report)[-1].plan.psl_db < -11
@@ -121,10 +125,9 @@ def test_the_first_flight_after_the_beam_turns_is_toward_its_new_formation():
     assert trial.until(5).seen(Score)[-1].psl_db < before_db - 2
 
 
-def test_tracking_a_target_is_no_flood_and_needs_no_further_solves():
-    trial, solves = Trial(), []
-    solver = trial.loop.planner.solver
-    trial.loop.planner.solver = lambda problem, effort: solves.append(problem) or solver(problem, effort)
+def test_tracking_a_target_is_no_flood_and_needs_no_further_solves(monkeypatch):
+    trial, solves, solve = Trial(), [], method.solve
+    monkeypatch.setattr(method, "solve", lambda problem, effort: solves.append(problem) or solve(problem, effort))
     for step in range(1, 26):
         trial.until(step / 5).loop.command(beam_task(20 + step))
     assert [report.state for report in trial.seen(Report, 1.5)] == ["ok"] * 4
@@ -141,10 +144,10 @@ def test_without_a_solve_the_swarm_holds_and_weights_keep_coming(kind):
 
 
 def test_a_drone_blown_off_its_path():
-    Trial(Fault("gust", 2.4, 3, ("d0",))).assert_recovers("off its path: 'd0'", 3)
+    Trial(Fault("gust", 2.4, 3, ("d0",))).assert_recovers("off_path", 3, ("d0",))
 
 
-@pytest.mark.parametrize(("place", "cause"), [((-1.3, 0, 10), "outside the fence"), ((0, 0.2, 11.1), "nearer than")])
+@pytest.mark.parametrize(("place", "cause"), [((-1.3, 0, 10), "outside_fence"), ((0, 0.2, 11.1), "too_near")])
 def test_a_drone_that_starts_in_the_wrong_place(place, cause):
     scenario = small_swarm(1)
     scenario.positions_m[0] = place
@@ -153,8 +156,9 @@ def test_a_drone_that_starts_in_the_wrong_place(place, cause):
 
 def test_waypoints_that_would_depart_late_are_not_reported_as_a_plan():
     trial = Trial().until(1.5)
-    report = trial.loop.planner.commit(trial.loop.tracker.begin_interval(trial.loop.now_s), lambda flight: False)
-    assert (report.state, report.causes) == ("holding", ("the waypoints were not ready in time to depart",))
+    snapshot, reports = trial.loop.core.begin_interval(trial.loop.now_s), []
+    trial.loop.core.planner.interval(snapshot, lambda flight: False, reports.append)
+    assert (reports[0].state, [cause.code for cause in reports[0].causes]) == ("holding", ["late"])
 
 
 @pytest.mark.parametrize(
@@ -165,7 +169,7 @@ def test_the_audit_catches_each_breach(end, breach):
     fence = replace(scenario.settings.fence, min_m=(-1, -1, 9.5 if breach == "fence" else 9))
     audit = Audit(replace(scenario, settings=replace(scenario.settings, fence=fence)))
     flight = Pace(scenario.settings).flight(0, ("d0",), scenario.positions_m[:1], [end])
-    assert list(audit.breaches(flight, scenario.positions_m)) == [breach]
+    assert list(audit.breaches(replace(flight, ramp_s=0.01), scenario.positions_m)) == [breach]
 
 
 def test_the_audit_counts_what_follows_a_gust_apart():
@@ -180,20 +184,38 @@ def test_the_audit_counts_what_follows_a_gust_apart():
 
 def test_a_short_soak_with_reckless_wishes():
     tally = Counter()
-    audit = fly(3, 60, tally, is_reckless=True)
+    audit = SoakTrial(3, tally, is_reckless=True).storm(60).loop.audit
     assert (audit.unsafe, audit.losses) == ([], 0)
     assert audit.least_m < 0.76
     assert tally["faults"] > 10
 
 
+def test_a_short_soak_of_the_whole_planner_reaches_its_goal_and_settles():
+    trial = SoakTrial(SOAK_SEED, Counter(), is_reckless=False).storm(30).calm()
+    assert (trial.loop.audit.unsafe, trial.loop.audit.losses, trial.liveness.failures) == ([], 0, [])
+    assert (trial.tally["goals reached"], trial.tally["settled"]) == (1, 1)
+
+
 def test_a_drone_known_only_by_invalid_poses_is_an_obstacle_where_they_put_it():
     loop = Trial(Fault("invalid", 0, 9, ("d3",))).until(0.5).loop
-    snapshot = loop.tracker.snapshot(loop.now_s)
-    assert (snapshot.idle_ids, snapshot.problem.obstacles_m.tolist()) == (("d3",), [[9, 9, 9]])
+    snapshot = loop.core.snapshot(loop.now_s)
+    assert (snapshot.status.idle_ids, snapshot.problem.obstacles_m.tolist()) == (("d3",), [[9, 9, 9]])
 
 
 @pytest.mark.parametrize("kind", ["silent", "invalid"])
 def test_nobody_moves_when_a_restarted_planner_cannot_locate_a_drone(kind):
-    trial = Trial(Fault(kind, 3.2, 6.5, ("d3",)), Fault("restart", 3.5, 3.6)).until(6.4)
-    assert [np.array_equal(flight.start_m, flight.end_m) for flight in trial.seen(Flight, 3.5)] == [True, True]
-    trial.assert_recovers("nobody moves until these are located: 'd3'", 6.5)
+    trial = Trial(Fault(kind, 3.2, 6.5, ("d3",)), Fault("restart", 3.5, 3.6))
+    trial.loop.has_keeper = False
+    assert [np.array_equal(flight.start_m, flight.end_m) for flight in trial.until(6.4).seen(Flight, 3.5)] == [
+        True,
+        True,
+    ]
+    trial.assert_recovers("unlocated", 6.5, ("d3",))
+
+
+def test_a_restarted_planner_is_told_where_a_lost_drone_may_be():
+    trial = Trial(Fault("silent", 2.2, 99, ("d3",)), Fault("restart", 3.5, 3.6)).until(8.4)
+    last = trial.seen(Report)[-1]
+    assert (named(last, "lost"), named(last, "unlocated"), len(last.plan.ids)) == (("d3",), None, 11)
+    assert any(not np.array_equal(flight.start_m, flight.end_m) for flight in trial.seen(Flight, 3.5))
+    assert trial.loop.audit.unsafe == []

@@ -3,19 +3,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import response
+from support import named, response
 
 from swarm_beam import Direction, Task
 from swarm_beam.io.scenario import read_scenario
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight, Pace
-from swarm_beam.swarm.planning.beamformer import Beamformer, LiveWeights
-from swarm_beam.swarm.planning.planner import Report
-from swarm_beam.swarm.run import Run
+from swarm_beam.swarm.planning.beamformer import LiveWeights
+from swarm_beam.swarm.run import RunRecord
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.simulation.loop import Loop, simulate
-from swarm_beam.swarm.simulation.simulator import STEP_S, Simulator
-from swarm_beam.swarm.tracking.tracker import Tracker
+from swarm_beam.swarm.simulation.loop import Simulation, simulate
+from swarm_beam.swarm.simulation.simulated_drones import STEP_S
+from swarm_beam.swarm.simulation.simulator import Simulator
+from swarm_beam.swarm.status import Report
 
 
 @pytest.mark.parametrize(("speed", "accel", "interval"), [(0.3, 3, 1), (5, 1, 2), (2, 10, 0.5)])
@@ -37,15 +38,15 @@ def test_a_flight_of_full_reach_is_really_flown_within_the_limits(scenario_file,
 
 
 def test_the_antenna_offset_turns_with_the_drone():
-    tracker = Tracker(Settings(wavelength_m=1, antenna_offset_m=(0.25, 0, 0)), Task(look=Direction(0, 0)))
+    core = Core(Settings(wavelength_m=1, antenna_offset_m=(0.25, 0, 0)), Task(look=Direction(0, 0)))
     facing_north = (math.sqrt(0.5), 0, 0, math.sqrt(0.5))
-    tracker.observe([Pose("east", 1, (0, 0, 0)), Pose("north", 1, (0, 1, 0), facing_north)], 1)
-    live = Beamformer(tracker.settings).refresh(tracker.snapshot(1))
+    core.observe([Pose("east", 1, (0, 0, 0)), Pose("north", 1, (0, 1, 0), facing_north)], 1)
+    live = core.refresh_weights(core.snapshot(1))
     assert response([[0.25, 0, 0], [0, 1.25, 0]], live.weights, 1, 0, 0) == pytest.approx(1)
 
 
 def fly(path, plans):
-    run, events = Run(), []
+    run, events = RunRecord(), []
     simulate(read_scenario(path), lambda event: (events.append(event), run.hear(event)), lambda: run.plans >= plans)
     return run, events
 
@@ -68,14 +69,14 @@ def test_the_loop_improves_the_true_beam_follows_a_new_task_and_repeats(scenario
 def test_only_the_impossible_null_is_dropped_and_it_is_named():
     scenario = read_scenario(Path(__file__).with_name("scenarios") / "nulls_dropped.yaml")
     events = []
-    loop = Loop(scenario, events.append)
+    loop = Simulation(scenario, events.append)
     while loop.now_s < 1.5:
         loop.step()
     live = [event for event in events if isinstance(event, LiveWeights)][-1]
     assert live.task.nulls == (Direction(-60, 0),)
     assert abs(response(scenario.positions_m, live.weights, live.wavelength_m, -60, 0)) < 1e-5
     (report,) = (event for event in events if isinstance(event, Report))
-    assert [cause for cause in report.causes if "null" in cause] == [
+    assert [line for line in report.lines if "null" in line] == [
         f"the null at {Direction(30, -10)} is dropped, since this formation can hardly tell it from the beam"
     ]
     while loop.now_s < 6.5:
@@ -88,18 +89,18 @@ def test_a_swarm_whose_waypoints_went_out_is_not_holding_when_the_weights_fail(s
     def fail(problem, solution):
         raise ArithmeticError("singular")
 
-    monkeypatch.setattr("swarm_beam.swarm.planning.planner.assess", fail)
+    monkeypatch.setattr("swarm_beam.objectives.sidelobes.objective.assess", fail)
     events = []
-    loop = Loop(read_scenario(scenario_file(solve_iterations=20)), events.append)
+    loop = Simulation(read_scenario(scenario_file(solve_iterations=20)), events.append)
     while loop.now_s < 2.1:
         loop.step()
     flight, report = [event for event in events if isinstance(event, Flight | Report)][-2:]
     assert not np.array_equal(flight.start_m, flight.end_m)
-    assert (report.state, report.causes) == ("degraded", ("no weights fit the waypoints: singular",))
+    assert (report.state, report.lines) == ("degraded", ("no weights fit the waypoints: singular",))
 
 
 def test_a_solve_with_no_time_is_degraded(scenario_file):
     run, _ = fly(scenario_file(interval_s=0.06, solve_share=0.01), 1)
     report = run.intervals[-1].report
     assert report.state == "degraded"
-    assert any("too little time" in cause for cause in report.causes)
+    assert named(report, "starved") == ()

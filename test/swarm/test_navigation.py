@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from support import intrusion_m, response
+from support import intrusion_m, named, response
 
 from swarm_beam import Fence, Point, Task
 from swarm_beam.io.scenario import read_scenario
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
-from swarm_beam.swarm.planning.planner import Planner
-from swarm_beam.swarm.tracking.tracker import Tracker
 
 SPARSE_START = Path(__file__).with_name("scenarios") / "sparse_start.yaml"
 CUBE_M = np.array([[x, y, z] for x in (0, 1) for y in (0, 1) for z in (20, 21)], float)
@@ -26,24 +25,23 @@ class Trial:
         scenario = read_scenario(SPARSE_START)
         self.settings = replace(scenario.settings, **settings)
         self.ids, self.positions_m = scenario.ids, scenario.positions_m if positions_m is None else positions_m
-        self.tracker, self.planner = Tracker(self.settings, task or scenario.task), Planner(self.settings)
+        self.reports = []
+        self.core = Core(self.settings, task or scenario.task, send=self._follow, publish=self.reports.append)
         self.parked, self.flights, self.time_s = [], [], 0
 
     def fly(self, intervals):
-        reports = []
         for _ in range(intervals):
             self.time_s += 1
             poses = [Pose(name, self.time_s, tuple(at)) for name, at in zip(self.ids, self.positions_m, strict=True)]
             poses += [Pose("parked", self.time_s, at, available=False) for at in self.parked]
-            self.tracker.observe(poses, self.time_s)
-            self.planner.interval(self.tracker.begin_interval(self.time_s), self._follow, reports.append)
-        return reports
+            self.core.observe(poses, self.time_s)
+            self.core.plan(self.time_s)
+        return self.reports[-intervals:]
 
     def _follow(self, flight):
-        ends_m = flight.ends_of(self.ids, self.positions_m)
+        ends_m = flight.places_of(self.ids, self.positions_m, self.time_s + 1)
         paths_m = [np.vstack([places_m, *self.parked]) for places_m in (self.positions_m, ends_m)]
         assert intrusion_m(*paths_m, self.settings.min_separation_m) < 1e-6
-        self.tracker.sent(flight)
         self.flights.append(flight)
         self.positions_m = ends_m
         return True
@@ -65,7 +63,7 @@ def test_a_swarm_stays_where_the_gain_does_not_pay_for_the_flight():
     assert np.array_equal(trial.flights[-1].start_m, trial.flights[-1].end_m)
 
 
-def test_a_crowd_gets_its_separation():
+def test_a_swarm_that_is_too_dense_gets_its_separation():
     trial = Trial(0.6 * CUBE_M, solve_iterations=100, **AGILE)
     assert trial.fly(8)[-1].state == "ok"
     assert pdist(trial.positions_m).min() >= 0.8
@@ -75,7 +73,7 @@ def test_a_swarm_travels_with_its_beam_on_the_task_and_stays_at_the_goal():
     trial = Trial(CUBE_M, solve_iterations=250, **AGILE)
     standing_db = trial.fly(5)[-1].plan.psl_db
     goal_m = trial.centre_m + np.array([6, 4, 1])
-    trial.tracker.travel_to(goal_m)
+    trial.core.travel_to(goal_m)
     reports = trial.fly(24)
     assert trial.centre_m == pytest.approx(goal_m, abs=0.5)
     assert {report.state for report in reports} == {"ok"}
@@ -86,7 +84,7 @@ def test_a_travelling_swarm_passes_an_obstacle_and_keeps_its_beam_on_a_point():
     station_m = np.array([10, 60, 20])
     trial = Trial(2 * CUBE_M - (0, 0, 20), Task(look=Point(station_m)), solve_iterations=40, **AGILE)
     trial.parked = [(6, 1, 21)]
-    trial.tracker.travel_to((13, 1, 21))
+    trial.core.travel_to((13, 1, 21))
     plan = trial.fly(35)[-1].plan
     assert trial.centre_m == pytest.approx((13, 1, 21), abs=0.6)
     east, north, up = station_m - trial.centre_m
@@ -98,7 +96,7 @@ def test_travel_can_be_called_off():
     trial = Trial(CUBE_M, solve_iterations=60, shared_pace=True, travel_to_m=(50, 0, 20), **AGILE)
     trial.fly(6)
     assert trial.centre_m[0] > 3
-    trial.tracker.travel_to(None)
+    trial.core.travel_to(None)
     trial.fly(1)
     stopped_m = trial.centre_m
     trial.fly(4)
@@ -117,11 +115,11 @@ def test_a_swarm_far_outside_the_fence_comes_back_with_its_beam():
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"speeds_mps": {"3": 0.0}}, "cannot travel while these cannot move: '3'"),
-        ({"fence": Fence((-4, -4, 15), (4, 4, 25))}, "the travel goal is outside the fence"),
+        ({"speeds_mps": {"3": 0.0}}, "pinned"),
+        ({"fence": Fence((-4, -4, 15), (4, 4, 25))}, "goal_outside_fence"),
     ],
 )
 def test_a_travel_goal_that_cannot_be_met_is_named(settings, cause):
     report = Trial(CUBE_M, solve_iterations=40, travel_to_m=(30, 0, 20), **settings).fly(3)[-1]
     assert report.state == "degraded"
-    assert any(cause in line for line in report.causes)
+    assert named(report, cause) is not None

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
+from support import named
 
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import Report
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.simulation.loop import Simulation
+from swarm_beam.swarm.status import Report
 
 STAY = {"ids": ("2",), "depart_s": 0, "arrive_s": 1, "ramp_s": 0.1}
 
@@ -21,7 +22,7 @@ def case(name, **changes):
     return replace(scenario, settings=replace(scenario.settings, **changes), sim=replace(scenario.sim, pose_rate_hz=5))
 
 
-class Flown(Loop):
+class Flown(Simulation):
     """A loop that keeps its events and the true positions. It takes no scores, since they are slow."""
 
     def __init__(self, scenario, damage=lambda pose: pose):
@@ -47,7 +48,7 @@ class Flown(Loop):
 
 def test_drones_that_are_told_to_hold_stay_where_they_were_told():
     loop = Flown(case("nobody_moves"), lambda pose: pose._replace(valid=pose.id != "4")).until(12)
-    assert "nobody moves until these are located: '4'" in loop.seen(Report)[-1].causes
+    assert named(loop.seen(Report)[-1], "unlocated") == ("4",)
     assert len(loop.seen(Flight)) > 8
     assert [len(loop.waypoints_of(name)) for name in "0123"] == [1] * 4
     assert np.abs(loop.track_m[-1] - loop.track_m[len(loop.track_m) // 2]).max() < 1e-3
@@ -79,7 +80,7 @@ def test_a_stray_leaves_the_array_and_is_flown_back():
     loop.simulator.positions_m[2] = 29.9, -27, 20
     loop.simulator.drones.follow(Flight(**STAY, start_m=[[29.9, -27, 20]], end_m=[[29.9, -27, 20]]), (), {})
     first = loop.until(2).seen(Report)[-1]
-    assert "out of the array, too far from the rest, and flown back: '2'" in first.causes
+    assert named(first, "stray") == ("2",)
     assert (first.idle_ids, len(first.plan.ids)) == (("2",), 7)
     assert np.count_nonzero(loop.seen(LiveWeights)[-1].weights) == 7
     last = loop.until(8).seen(Report)[-1]

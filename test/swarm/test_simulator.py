@@ -12,9 +12,10 @@ from swarm_beam import solve
 from swarm_beam.io.scenario import read_scenario
 from swarm_beam.swarm.flight import Pace
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.simulation.loop import Loop
+from swarm_beam.swarm.simulation.loop import Simulation
 from swarm_beam.swarm.simulation.score import Score, least_separation_m
-from swarm_beam.swarm.simulation.simulator import STEP_S, Simulator
+from swarm_beam.swarm.simulation.simulated_drones import STEP_S
+from swarm_beam.swarm.simulation.simulator import Simulator
 
 EAST = np.array([0.2, 0, 0])
 DIPOLES = {"antennas": {"element": "dipole", "length_wl": 0.475}, "coupling": {"load_ohm": 50}}
@@ -49,7 +50,7 @@ def test_drones_may_miss_waypoints_lag_or_stop(scenario_file):
     starts_m = simulator.positions_m
     simulator.follow(flight(simulator, EAST), missed_by=["0"], delays_s={"1": 1.0})
     run(simulator, 0.54)
-    simulator.stop(["2"])
+    simulator.drones.stop(["2"])
     run(simulator, 0.5)
     assert (simulator.positions_m - starts_m)[:4, 0] == pytest.approx([0, 0, 0.11, 0.2], abs=0.01)
     simulator.follow(flight(simulator, -EAST), missed_by=["1"])
@@ -144,7 +145,7 @@ def test_the_score_includes_the_age_of_the_weights(scenario_file):
         solve_iterations=30,
     )
     events, nulls_db = [], []
-    loop = Loop(read_scenario(path), events.append)
+    loop = Simulation(read_scenario(path), events.append)
     while loop.simulator.time_s < 4:
         held = loop.simulator.weights
         loop.step()

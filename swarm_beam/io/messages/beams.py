@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from swarm_beam.causes import Cause
 from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field
 from swarm_beam.io.messages.common import read_complex, read_points, seconds
@@ -13,8 +14,8 @@ from swarm_beam.io.messages.tasks import TaskWriter, read_point_task, read_task
 from swarm_beam.io.plans import FIGURE_LISTS, FIGURES, plan_data, read_plan
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.planning.planner import Report
 from swarm_beam.swarm.simulation.score import Score
+from swarm_beam.swarm.status import Report
 
 _PLAN_FIGURES = [name for name in FIGURES if name != "wavelength_m"]
 
@@ -38,7 +39,9 @@ def read_status(message: Any) -> Report:
     return Report(
         time_s=seconds(message.header.stamp),
         poses_time_s=seconds(message.poses_stamp),
-        causes=tuple(message.causes),
+        causes=tuple(
+            Cause.recorded(text, severity="notice" if message.state == "ok" else "") for text in message.causes
+        ),
         idle_ids=tuple(message.idle_ids),
         plan=_plan(message.plan[0]) if message.plan else None,
         departed=not message.plan and message.state == "degraded",
@@ -105,7 +108,7 @@ class BeamWriter(TaskWriter):
             header=self.header(report.time_s),
             poses_stamp=self.stamp(report.poses_time_s),
             state=report.state,
-            causes=list(report.causes),
+            causes=list(report.lines),
             idle_ids=list(report.idle_ids),
             plan=[self._plan(report.plan, report.poses_time_s)] if report.plan else [],
         )

@@ -117,10 +117,10 @@ def encode_swarm_state(poses: Sequence[Pose], time_s: float, frame_id: str) -> b
     return _LITTLE_ENDIAN_PREFIX + body
 
 
-def encode_waypoints(flight: Flight, time_s: float, frame_id: str) -> bytes:
+def encode_waypoints(flight: Flight, frame_id: str) -> bytes:
     """A serialized `Waypoints` message."""
     body = _Body()
-    body.add_stamp(time_s)
+    body.add_stamp(flight.sent_s)
     body.add_string(frame_id)
     body.add_stamp(flight.depart_s)
     body.add_stamp(flight.arrive_s)

@@ -29,7 +29,8 @@ def read_swarm_state(message: Any) -> list[Pose]:
 
 
 def read_waypoints(message: Any) -> Flight:
-    """A `Waypoints` message."""
+    """A `Waypoints` message. One with no stamp is taken to start from rest."""
+    sent_s = seconds(message.header.stamp)
     return Flight(
         ids=tuple(message.ids),
         start_m=read_points(message.start_positions_m),
@@ -37,6 +38,7 @@ def read_waypoints(message: Any) -> Flight:
         depart_s=seconds(message.departure),
         arrive_s=seconds(message.arrival),
         ramp_s=message.ramp_s,
+        elapsed_s=sent_s - seconds(message.departure) if sent_s else 0.0,
     )
 
 
@@ -48,11 +50,11 @@ class FlightWriter(CommonWriter):
         drones = [self._drone_state(pose) for pose in poses]
         return self._make("swarm_beam/SwarmState", header=self.header(time_s), drones=drones)
 
-    def waypoints(self, flight: Flight, time_s: float) -> Any:
+    def waypoints(self, flight: Flight) -> Any:
         """A `Waypoints` message."""
         return self._make(
             "swarm_beam/Waypoints",
-            header=self.header(time_s),
+            header=self.header(flight.sent_s),
             departure=self.stamp(flight.depart_s),
             arrival=self.stamp(flight.arrive_s),
             ramp_s=float(flight.ramp_s),

@@ -1,11 +1,10 @@
 """The cases of a sweep: one scenario for each combination of values, and each seed."""
 
-import copy
 import hashlib
+import inspect
 import itertools
 import json
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,14 +16,15 @@ from swarm_beam import __version__, checks
 from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field, parse_yaml
 from swarm_beam.io.files import about, read_text
+from swarm_beam.io.overrides import overridden
 from swarm_beam.io.scenario import build_scenario
 from swarm_beam.io.yaml_text import fold
 from swarm_beam.library.sweep.resize import resized_swarm
+from swarm_beam.solvers.own import own_function, own_method
 from swarm_beam.solvers.problem import MAX_DRONES
 from swarm_beam.swarm.settings import Scenario
 
 MAX_CASES = 100_000
-_ALTERNATIVES = {"frequency_hz": "wavelength_m", "wavelength_m": "frequency_hz"}
 
 
 @dataclass(frozen=True)
@@ -81,26 +81,26 @@ class Sweep:
 
     def scenario(self, case: Case) -> Scenario:
         """The scenario of one case. Raises `InputError` if its values make none."""
-        data = copy.deepcopy(self._data)
-        for axis, value in zip(self.axes, case.values, strict=True):
-            key = fold(axis.key)
-            if key == "drones" and isinstance(value, int | float):
-                value = self._drones(value, case.seed)
-            if key in _ALTERNATIVES:
-                data.pop(_spelling(data, _ALTERNATIVES[key]), None)
-            _assign(data, axis.key, copy.deepcopy(value))
-        return build_scenario(Field(data), self._folder)
+        values = {axis.key: value for axis, value in zip(self.axes, case.values, strict=True)}
+        for key, value in values.items():
+            if fold(key) == "drones" and isinstance(value, int | float):
+                values[key] = self._drones(value, case.seed)
+        return build_scenario(Field(overridden(self._data, values)), self._folder)
 
     def fingerprint(self) -> str:
-        """A digest of all that the scenarios are made from, the files that they name included."""
+        """A digest of all that the scenarios are made from, the files and the own solvers that they name included."""
         inputs = [__version__, self._data, [axis.key for axis in self.axes]]
         digest = hashlib.sha256(json.dumps(inputs).encode())
+        varied = [list(axis.values) for axis in self.axes if fold(axis.key).startswith("solver")]
+        solvers = set(_texts([Field(self._data)["solver"].value, varied]))
         for text in _texts([self._data, [list(axis.values) for axis in self.axes]]):
             try:
                 path = Field(text).path(self._folder)
+                if text in solvers and ":" in text:
+                    path = Path(inspect.getfile(own_function(own_method(text, self._folder, Path.cwd()))))
                 if path.is_file():
                     digest.update(path.read_bytes())
-            except (OSError, ValueError):  # Not every text is a possible file name.
+            except (OSError, TypeError, ValueError):  # Not every text is a possible file name.
                 continue
         return digest.hexdigest()
 
@@ -109,30 +109,6 @@ class Sweep:
         if count != int(count):
             raise InputError(f"drones is {count:g}; give a whole number")
         return resized_swarm(self._base.problem(), int(count), np.random.default_rng(seed)).tolist()
-
-
-def _spelling(mapping: dict[str, Any], key: str) -> str:
-    """A key as the file spells it, since letter case and hyphens do not count."""
-    return next((own for own in mapping if fold(own) == fold(key)), key)
-
-
-def _assign(data: Any, dotted_key: str, value: Any) -> None:
-    """Set a key such as ``task.nulls[0].az_deg``, and make the mappings on the way to it."""
-    steps = re.findall(r"[^.\[\]]+", dotted_key) or [dotted_key]
-    for depth, step in enumerate(steps, 1):
-        place: Any
-        if isinstance(data, dict):
-            place = _spelling(data, step)
-            data.setdefault(place, None)
-        elif isinstance(data, list) and step.isdecimal() and int(step) < len(data):
-            place = int(step)
-        else:
-            raise InputError(f"{'.'.join(steps[: depth - 1])} has no part {step!r} in this scenario; check --vary")
-        if depth == len(steps):
-            data[place] = value
-        elif data[place] is None:
-            data[place] = {}
-        data = data[place]
 
 
 def _texts(data: Any) -> Iterator[str]:

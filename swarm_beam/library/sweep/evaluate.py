@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.solve import solve
-from swarm_beam.swarm.run import Run
+from swarm_beam.swarm.run import RunRecord
 from swarm_beam.swarm.settings import Scenario
 from swarm_beam.swarm.simulation.loop import simulate
 
@@ -59,19 +59,19 @@ def _flown(job: Job, intervals: int) -> Outcome:
     iterations = job.iterations or settings.solve_iterations or _LOOP_ITERATIONS
     settings = replace(settings, solve_iterations=iterations)
     scenario = replace(job.scenario, settings=settings, sim=replace(sim, seed=sim.seed + job.seed))
-    run = Run()
+    run = RunRecord()
     simulate(scenario, run.hear, lambda: run.plans >= intervals or len(run.intervals) >= intervals + _SPARE_INTERVALS)
 
     last = run.intervals[-1]
     if last.report.plan is None:
-        return Outcome(FAILED, causes=last.report.causes)
+        return Outcome(FAILED, causes=last.report.lines)
     figures = _figures(last.report.plan)
     if last.score is not None:
         figures["true_psl_db"] = last.score.psl_db
         figures["true_null_db"] = last.score.worst_null_db
         figures["least_separation_m"] = min(item.score.least_separation_m for item in run.intervals if item.score)
     known = {name: float(value) for name, value in figures.items() if math.isfinite(value)}
-    return Outcome(last.report.state, known, last.report.causes)
+    return Outcome(last.report.state, known, last.report.lines)
 
 
 def _figures(plan: Plan) -> dict[str, float]:

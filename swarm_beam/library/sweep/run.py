@@ -18,7 +18,7 @@ _WORKER_DIED = Outcome(FAILED, causes=("its worker died each time, perhaps for l
 
 
 @dataclass(frozen=True)
-class Budget:
+class CaseBudget:
     """The work that each case gets. See `Job`."""
 
     iterations: int | None
@@ -28,7 +28,7 @@ class Budget:
 class Progress:
     """The outcomes so far, by the case's number. They start with those in the journal."""
 
-    def __init__(self, sweep: Sweep, budget: Budget, journal: Journal) -> None:
+    def __init__(self, sweep: Sweep, budget: CaseBudget, journal: Journal) -> None:
         self._sweep, self._budget, self._journal = sweep, budget, journal
         found = {number: journal.find(case) for number, case in enumerate(sweep.cases)}
         self.outcomes = {number: outcome for number, outcome in found.items() if outcome is not None}

@@ -32,7 +32,7 @@ class _Settings:
 
 def solve(problem: Problem, effort: Effort) -> Solution:
     """Minimise the peak sidelobe of a pencil beam. An iteration is one reweighting."""
-    require_plain(problem, "phase_bits")
+    require_plain(problem, "lawson-admm")
     settings, task = read_settings(_Settings, problem.method), problem.task
     if task.look is None:
         raise InputError("solver lawson-admm needs task.look; for task.cover use solver wide-admm")

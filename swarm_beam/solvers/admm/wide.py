@@ -44,7 +44,7 @@ def capped(wishes: Complexes, rho: float) -> Complexes:
 
 def solve(problem: Problem, effort: Effort) -> Solution:
     """Minimise the peak sidelobe under a floor on the main lobe. An iteration is steps 2 to 4."""
-    require_plain(problem, "phase_bits")
+    require_plain(problem, "wide-admm")
     settings, task = read_settings(_Settings, problem.method), problem.task
     effort.unless_limited(300 if np.any(problem.reach_m) else 3000)  # Without moves an iteration is cheap.
     main, side = task.main_directions(problem.array.step_deg / 2), sidelobe_directions(problem)

@@ -45,7 +45,7 @@ class _Settings:
 
 def solve(problem: Problem, effort: Effort) -> Solution:
     """Find one set of amplitudes, and phases for each beam. The drones stay where they are."""
-    require_plain(problem, "coupling", "radio_gains")
+    require_plain(problem, "admpso")
     settings, array = read_settings(_Settings, problem.method), problem.array
     if any(beam.task and beam.task.has_points for beam in settings.beams):
         raise InputError("solver admpso cannot allow for points; give each beam a direction")

@@ -11,7 +11,7 @@ from swarm_beam.array_types import Floats
 from swarm_beam.geometry.vectors import lengths
 from swarm_beam.solvers.effort import Effort
 from swarm_beam.solvers.gradient.beam_cost import NEPERS_PER_DB
-from swarm_beam.solvers.gradient.objective import Objective, SmoothCost
+from swarm_beam.solvers.gradient.objective import CostFunction, SmoothCost
 from swarm_beam.solvers.gradient.quasi_newton import Descent
 
 SHARPNESS = 12.0
@@ -34,7 +34,7 @@ class Hopper:
         The state of the lowest soft cost so far.
     """
 
-    def __init__(self, objective: Objective, state: Floats, effort: Effort) -> None:
+    def __init__(self, objective: CostFunction, state: Floats, effort: Effort) -> None:
         self._objective, self._effort = objective, effort
         objective.beam_cost.forget_peaks()
         model = objective.model_of(state)
@@ -78,7 +78,7 @@ class Hopper:
         return objective.smooth_cost(objective.model_of(state), SHARPNESS, self._step_deg)
 
 
-def relocate(objective: Objective, state: Floats, drones: int, random: np.random.Generator) -> Floats:
+def relocate(objective: CostFunction, state: Floats, drones: int, random: np.random.Generator) -> Floats:
     """The state with some drones at random places nearby, and turned down. The weak are the likeliest to go."""
     assert objective.motion is not None
     reach_wl = objective.motion.reach_wl

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from swarm_beam.array_types import Complexes, Floats
 from swarm_beam.solvers.effort import Memory
-from swarm_beam.solvers.gradient.objective import Objective
+from swarm_beam.solvers.gradient.objective import CostFunction
 from swarm_beam.solvers.gradient.quasi_newton import Descent
 
 
@@ -36,7 +36,7 @@ class Experience:
     survey_debt_s: float = 0.0
 
     @classmethod
-    def of(cls, objective: Objective, descent: Descent) -> "Experience":
+    def of(cls, objective: CostFunction, descent: Descent) -> "Experience":
         """What an objective holds now."""
         beam_cost = objective.beam_cost
         peaks = {name: [tracker.peaks for tracker in trackers] for name, trackers in beam_cost.trackers.items()}
@@ -44,7 +44,7 @@ class Experience:
         return cls(ids, centre, peaks, beam_cost.multipliers, descent)
 
 
-def recall(memory: Memory | None, objective: Objective) -> Experience | None:
+def recall(memory: Memory | None, objective: CostFunction) -> Experience | None:
     """The memory's content, if it is of the same drones and much the same task. The objective then takes it up."""
     kept, beam_cost = None if memory is None else memory.content, objective.beam_cost
     if not isinstance(kept, Experience) or kept.ids != objective.problem.ids or kept.descent.size != objective.size:

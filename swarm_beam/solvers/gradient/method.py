@@ -9,7 +9,7 @@ from swarm_beam.solvers.bound import lower_bound_db
 from swarm_beam.solvers.effort import Effort, Goal, Solution
 from swarm_beam.solvers.gradient import schedules
 from swarm_beam.solvers.gradient.beam_cost import FLOOR, SIDELOBES
-from swarm_beam.solvers.gradient.penalties import NearGoal
+from swarm_beam.solvers.gradient.penalties import CentreInBox, NearGoal
 from swarm_beam.solvers.gradient.search import ROUGH, Search
 from swarm_beam.solvers.options import read_settings
 from swarm_beam.solvers.problem import Problem
@@ -49,7 +49,8 @@ def _move_if_it_pays(problem: Problem, effort: Effort) -> Solution:
     if problem.travel_cost_db_per_m:
         staying = Search(problem, effort, effort.start, move=False)
         schedules.fit_weights(staying, None, _STAYING_SHARE, _STAYING_ITERATIONS)
-    moving = Search(problem, effort, effort.start, move=True)
+    penalties = [CentreInBox(problem, effort.centre_box)] if effort.centre_box else []
+    moving = Search(problem, effort, effort.start, move=True, penalties=penalties)
     schedules.fit_all(moving, effort.memory)
     if staying is None or moving.motion is None:
         return moving.best.solution

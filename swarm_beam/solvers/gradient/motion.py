@@ -68,10 +68,8 @@ class Motion:
 
     def travel_cost(self, moves_m: Floats) -> float:
         """What safe moves cost beside the beam: their distance, and the disorder that they leave."""
-        airspace, pairs, moves_wl = self.airspace, self.airspace.pairs, moves_m / self._wavelength_m
-        crowded = pairs.take(np.flatnonzero(self._room_m < 0))
-        ends_m = crowded.gaps + crowded.changes(airspace.with_obstacles(moves_m))
-        crowding_wl = np.maximum(crowded.wanted - lengths(ends_m), 0).sum() / self._wavelength_m
+        airspace, moves_wl = self.airspace, moves_m / self._wavelength_m
+        crowding_wl = airspace.crowding_m(moves_m) / self._wavelength_m
         strays = np.count_nonzero(lengths(moves_m - moves_m.clip(airspace.low, airspace.high)) > 1e-6)
         wishes = sum(penalty.cost(moves_wl, _STIFFNESS * _STIFFEST_FROM)[0] for penalty in self._penalties)
         return float(self._travel_price * lengths(moves_wl).sum() + SPREADING * crowding_wl + strays + wishes)

@@ -16,7 +16,7 @@ from swarm_beam.solvers.gradient.patterns import GridPattern, LookPattern
 from swarm_beam.solvers.problem import Problem
 
 
-class Objective:
+class CostFunction:
     """Packs and unpacks the states of one problem, judges them, and gives the smooth costs to descend.
 
     Attributes
@@ -92,7 +92,7 @@ class SmoothCost:
         The working directions (M, 3) of each zone of the `BeamCost`.
     """
 
-    def __init__(self, objective: Objective, model: LocalModel, sharpness: float, step_deg: float) -> None:
+    def __init__(self, objective: CostFunction, model: LocalModel, sharpness: float, step_deg: float) -> None:
         self._objective, self._model, self._sharpness = objective, model, sharpness
         beam_cost = objective.beam_cost
         self.directions: dict[str, Floats] = {}

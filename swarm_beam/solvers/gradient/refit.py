@@ -10,7 +10,7 @@ from swarm_beam.solvers import constraints
 from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.gradient import schedules
 from swarm_beam.solvers.gradient.memory import Experience, recall
-from swarm_beam.solvers.gradient.objective import Objective
+from swarm_beam.solvers.gradient.objective import CostFunction
 from swarm_beam.solvers.gradient.quasi_newton import Descent
 from swarm_beam.solvers.gradient.search import Search, start_weights
 from swarm_beam.solvers.problem import Problem
@@ -43,7 +43,7 @@ def follow(problem: Problem, effort: Effort) -> Complexes:
     """One short descent from the weights of a moment ago, at a fraction of the cost of `refit`."""
     budget_s = effort.seconds_left
     deadline = set_time_aside(effort) if problem.phase_bits else None
-    objective = Objective(problem, None)
+    objective = CostFunction(problem, None)
     model, is_warm = objective.at_start, effort.start is not None
     kept = recall(effort.memory, objective) if is_warm else None
     state = objective.pack(_first_amplitudes(objective, effort.start, kept), model.moves_wl)
@@ -73,7 +73,7 @@ def follow(problem: Problem, effort: Effort) -> Complexes:
     return weights
 
 
-def _first_amplitudes(objective: Objective, start: Solution | None, kept: Experience | None) -> Complexes:
+def _first_amplitudes(objective: CostFunction, start: Solution | None, kept: Experience | None) -> Complexes:
     """The start's amplitudes. If it is the last answer, they are remembered, and no old network has to be built."""
     if start is not None and kept is not None and kept.answer is not None:
         amplitudes, weights = kept.answer

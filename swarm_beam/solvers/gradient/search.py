@@ -11,7 +11,7 @@ from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.gradient.beam_cost import NEPERS_PER_DB
 from swarm_beam.solvers.gradient.local_model import LocalModel
 from swarm_beam.solvers.gradient.motion import UNIT_WL, Motion, Penalty
-from swarm_beam.solvers.gradient.objective import Objective
+from swarm_beam.solvers.gradient.objective import CostFunction
 from swarm_beam.solvers.gradient.quasi_newton import Descent
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.start import first_weights
@@ -74,11 +74,11 @@ class Search:
     ) -> None:
         self.problem, self.effort = problem, effort
         self.motion = Motion(problem, penalties) if move else None
-        self.objective = Objective(problem, self.motion)
+        self.objective = CostFunction(problem, self.motion)
         positions_m = problem.positions_m if start is None else self._made_safe(start.positions_m)
         model = self._model_at(positions_m)
         state = self.objective.pack(model.amplitudes(start_weights(problem, start, model)), model.moves_wl)
-        with effort.kept_again_for_the_end():
+        with effort.reserve_same_duration():
             self.best = self._candidate(state, positions_m, model)
 
     def new_pass(self, state: Floats, first: float, last: float, iterations: float) -> Pass:

@@ -55,7 +55,7 @@ class _Pattern:
 
 def solve(problem: Problem, effort: Effort) -> Solution:
     """Fit the weights to the task's mask. The drones stay where they are."""
-    require_plain(problem, "coupling", "radio_gains", "phase_bits")
+    require_plain(problem, "lcls")
     settings = read_settings(_Settings, problem.method)
     if settings.beamwidth_deg is not None and problem.task.look is None:
         raise InputError("solver lcls: beamwidth_deg shapes a beam with a look direction; for cover, give ripple_db")

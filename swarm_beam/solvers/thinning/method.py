@@ -54,7 +54,7 @@ class _Settings:
 
 def solve(problem: Problem, effort: Effort) -> Solution:
     """Choose the drones that carry the beam, their waypoints and their weights. The rest get weight zero."""
-    require_plain(problem)
+    require_plain(problem, "pso-convex")
     settings, task, count = read_settings(_Settings, problem.method), problem.task, len(problem.ids)
     if task.look is None or task.max_gain_loss_db is not None:
         raise InputError("solver pso-convex forms a pencil beam; give look and no max_gain_loss_db, or use gradient")

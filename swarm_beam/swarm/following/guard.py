@@ -1,35 +1,27 @@
-"""A vehicle link's own checks on flights, and the room that a take-off or a landing needs."""
+"""A vehicle link's own checks on flights."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from swarm_beam.airspace.airspace import Airspace
 from swarm_beam.airspace.traffic import Traffic
-from swarm_beam.array_types import Floats, Indices
+from swarm_beam.array_types import Floats
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.vectors import lengths
 from swarm_beam.swarm.fleet import Pose
-from swarm_beam.swarm.flight import Flight, Pace, arrival_tolerance_m
+from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.settings import Settings
+from swarm_beam.swarm.tracking.paths import offsets_from, paths_between
 
 _CHECKED_MARGIN_SHARE = 0.5  # The planner leaves no more than this to a drone that resumes an unfinished path.
 _START_TOLERANCES = 1.5  # The planner judged the start by another pose than the newest.
-_SPREAD_ROUNDS, _SPREAD_GAIN, _SPREAD_HEADROOM = 100, 0.3, 1.1
-_STACK_NUDGE_M = 1e-3
+_JOIN_S = 0.25  # A new leg may differ from the old by the tracking margin, this long after it takes over.
 
 
-class Crowding(NamedTuple):
-    """A drone's worst neighbour, their distance over the ground, and the distance that they need."""
-
-    neighbour: str
-    distance_m: float
-    needed_m: float
-
-
-def _positions_m(poses: Mapping[str, Pose], ids: Iterable[str]) -> Floats:
+def positions_of(poses: Mapping[str, Pose], ids: Iterable[str]) -> Floats:
+    """The positions (N, 3) of some of the drones."""
     return np.reshape([poses[name].position_m for name in ids], (-1, 3))
 
 
@@ -45,98 +37,76 @@ class Guard:
         self.settings, self.fence = settings, settings.fence
 
     def admit(self, flight: Flight, poses: Mapping[str, Pose], resting: Mapping[str, Pose]) -> Flight:
-        """The planner's flight as it is to be flown. Raises `InputError` unless that is safe.
+        """The planner's flight as it is to be flown from rest. Raises `InputError` unless that is safe.
 
         `resting` is `poses` with each steered drone on its setpoint. A drone leaves from there, or from its
         pose if it has been pushed off. So no setpoint jumps, and the paths that are checked are those that
         are commanded, whatever the planner took the starts to be.
         """
         settings, ids = self.settings, flight.ids
-        duration_s = flight.arrive_s - flight.depart_s
-        if duration_s > settings.interval_s + 1e-3:
-            raise InputError(f"they last {duration_s:.1f} s, which is longer than interval_s")
-        if not ids:
-            return flight
-        measured_m, setpoints_m = _positions_m(poses, ids), _positions_m(resting, ids)
+        measured_m, setpoints_m = positions_of(poses, ids), positions_of(resting, ids)
         gaps_m = np.minimum(lengths(flight.start_m - measured_m), lengths(flight.start_m - setpoints_m))
-        tolerances_m = arrival_tolerance_m(settings, np.array([poses[name].sigma_m for name in ids]))
+        tolerances_m = settings.tolerance_m(np.array([poses[name].sigma_m for name in ids]))
         if (is_far := gaps_m > _START_TOLERANCES * tolerances_m).any():
             raise InputError(f"drone {ids[is_far.argmax()]!r} is {gaps_m[is_far.argmax()]:.1f} m from its start")
+        alone = self._within_limits(flight, flight.depart_s)
+        is_pushed_off = lengths(measured_m - setpoints_m) > settings.tracking_margin_m
+        alone = replace(alone, positions_m=np.where(is_pushed_off[:, None], measured_m, setpoints_m))
+        end_m = Airspace(alone).repair(flight.end_m)
+        self._require_separation(alone, end_m, resting)
+        return replace(flight, start_m=alone.positions_m, end_m=end_m)
 
-        cruise_mps = np.minimum(settings.speeds(ids), settings.max_accel_mps2 * flight.ramp_s)
-        reach_m = cruise_mps * (duration_s - flight.ramp_s)
-        alone = Traffic(ids=ids, positions_m=flight.start_m, reach_m=reach_m, fence=self.fence, gradual_entry=True)
+    def admit_under_way(self, flight: Flight, flown: Flight, now_s: float, resting: Mapping[str, Pose]) -> None:
+        """Raise `InputError` unless a leg takes over smoothly from the one that is `flown`, and its rest is safe."""
+        if flight.ids != (flown := flown.only(flight.ids)).ids:
+            raise InputError("they go on from a leg of other drones")
+        jumps_m, jolts_mps = map(lengths, np.subtract(flight.at(now_s), flown.at(now_s)))
+        if (jumps_m + _JOIN_S * jolts_mps).max() > self.settings.tracking_margin_m:
+            raise InputError("they go on from a leg that is not being flown")
+        self._require_separation(self._within_limits(flight, now_s), flight.end_m, resting)
+
+    def _within_limits(self, flight: Flight, time_s: float) -> Traffic:
+        """The drones at a time, with the reach that is left. Raises `InputError` if that or the fence is broken."""
+        settings, pace = self.settings, Pace(self.settings)
+        cruise_mps = np.minimum(settings.speeds(flight.ids), settings.max_accel_mps2 * flight.ramp_s)
+        longest_s = (
+            pace.leg_s(settings.top_speed_mps) + 2 * flight.ramp_s if settings.leg_intervals else settings.interval_s
+        )
+        if flight.duration_s > longest_s + 1e-3:
+            raise InputError(
+                f"they last {flight.duration_s:.1f} s, which is longer than interval_s and leg_intervals allow"
+            )
+        reach_m = cruise_mps * (flight.duration_s - flight.ramp_s) * (1 - flight.share_at(time_s)[0])
+        alone = Traffic(
+            ids=flight.ids, positions_m=flight.at(time_s)[0], reach_m=reach_m, fence=self.fence, gradual_entry=True
+        )
         if cause := Airspace(alone).violation(flight.end_m):
             raise InputError(cause)
+        return alone
 
-        is_pushed_off = lengths(measured_m - setpoints_m) > settings.tracking_margin_m
-        start_m = np.where(is_pushed_off[:, None], measured_m, setpoints_m)
-        end_m = Airspace(replace(alone, positions_m=start_m)).repair(flight.end_m)
-        traffic = replace(self._traffic(ids, start_m, reach_m, resting), any_pace=not settings.shared_pace)
-        if cause := Airspace(traffic).violation(end_m):
+    def _require_separation(self, alone: Traffic, end_m: Floats, resting: Mapping[str, Pose]) -> None:
+        traffic = self._traffic(alone.ids, alone.positions_m, np.asarray(alone.reach_m), resting)
+        if cause := Airspace(replace(traffic, any_pace=not self.settings.shared_pace)).violation(end_m):
             raise InputError(cause)
-        return replace(flight, start_m=start_m, end_m=end_m)
 
-    def hazard(self, flight: Flight, now_s: float, poses: Mapping[str, Pose], is_climb: bool) -> str | None:
-        """Why a flight under way has to stop, or None. A climb may lag, since each drone has its own column."""
-        due_m = flight.at(now_s)[0]
-        offsets_m = due_m - _positions_m(poses, flight.ids)
-        if is_climb:
-            offsets_m[:, 2] = 0
-        errors_m = lengths(offsets_m)
+    def hazard(
+        self, flight: Flight, now_s: float, poses: Mapping[str, Pose], is_climb: bool
+    ) -> tuple[str | None, str | None]:
+        """Why a flight under way has to stop, or None, and the drone that is off its path if that is why.
+
+        A pose may be anywhere that its drone has been due since its stamp. A climb may lag, since each drone has
+        its own column.
+        """
+        due_m, stamps_s = flight.at(now_s)[0], np.array([poses[name].time_s for name in flight.ids])
+        since_m = paths_between(flight.due_m(stamps_s.clip(now_s - self.settings.pose_timeout_s, now_s)), due_m)
+        errors_m = lengths(offsets_from(since_m, positions_of(poses, flight.ids)) * (1, 1, not is_climb))
         if errors_m.max() > self.settings.tracking_margin_m:
-            return f"drone {flight.ids[errors_m.argmax()]!r} is {errors_m.max():.1f} m off its path"
+            name = flight.ids[errors_m.argmax()]
+            return f"drone {name!r} is {errors_m.max():.1f} m off its path", name
         if len(poses) == len(flight.ids):
-            return None
+            return None, None
         traffic = self._traffic(flight.ids, due_m, lengths(flight.end_m - due_m), poses)
-        return Airspace(traffic).violation(flight.end_m)
-
-    def crowding(self, poses: Mapping[str, Pose], margin_share: float = 1.0) -> dict[str, Crowding]:
-        """The drones that have no column of air to themselves, with this share of the margins."""
-        ids = list(poses)
-        ground_m = _positions_m(poses, ids)[:, :2]
-        distances_m = np.linalg.norm(ground_m[:, None] - ground_m, axis=2)
-        needed_m = self._needed_m(poses, ids, margin_share)
-        crowded = {}
-        for row, name in enumerate(ids):
-            worst = int((needed_m[row] - distances_m[row]).argmax())
-            if distances_m[row, worst] < needed_m[row, worst]:
-                crowded[name] = Crowding(ids[worst], float(distances_m[row, worst]), float(needed_m[row, worst]))
-        return crowded
-
-    def spread(self, ids: tuple[str, ...], poses: Mapping[str, Pose], now_s: float) -> Flight:
-        """One interval's safe flight of the drones `ids`, toward places where none is above another."""
-        everyone = [*ids, *(name for name in poses if name not in ids)]
-        pace, positions_m = Pace(self.settings), _positions_m(poses, everyone)
-        reach_m, needed_m = pace.reach_m(ids), _SPREAD_HEADROOM * self._needed_m(poses, everyone, 1.0)
-        goals_m = self._pushed_apart(positions_m[:, :2], needed_m, np.flatnonzero(reach_m))
-
-        start_m = positions_m[: len(ids)]
-        traffic = replace(
-            self._traffic(ids, start_m, reach_m, poses),
-            margins_m=self.settings.margin_m(),
-            fence=self.fence,
-            gradual_entry=True,  # Those that are below the fence need not climb before they land.
-        )
-        end_m = Airspace(traffic).repair(np.column_stack([goals_m[: len(ids)], start_m[:, 2]]))
-        return pace.flight(now_s, ids, start_m, end_m)
-
-    def _pushed_apart(self, ground_m: Floats, needed_m: Floats, movable: Indices) -> Floats:
-        """Places (N, 2) inside the fence, after each has pushed the `movable` ones that are too near it."""
-        angles = np.arange(len(ground_m))
-        goals_m = ground_m + _STACK_NUDGE_M * np.column_stack([np.cos(angles), np.sin(angles)])
-        for _ in range(_SPREAD_ROUNDS):
-            gaps_m = goals_m[:, None] - goals_m
-            distances_m = np.linalg.norm(gaps_m, axis=2) + 1e-9
-            shortfalls = np.maximum(needed_m - distances_m, 0) / distances_m
-            pushed_m = goals_m + _SPREAD_GAIN * (shortfalls[..., None] * gaps_m).sum(axis=1)
-            goals_m[movable] = pushed_m[movable].clip(self.fence.min_m[:2], self.fence.max_m[:2])
-        return goals_m
-
-    def _needed_m(self, poses: Mapping[str, Pose], ids: list[str], margin_share: float) -> Floats:
-        """The distance that each pair needs, (N, N), and zero from a drone to itself."""
-        margins_m = margin_share * np.array([self.settings.margin_m(poses[name].sigma_m) for name in ids])
-        return (self.settings.min_separation_m + margins_m[:, None] + margins_m) * (1 - np.eye(len(ids)))
+        return Airspace(traffic).violation(flight.end_m), None
 
     def _traffic(self, ids: tuple[str, ...], start_m: Floats, reach_m: Floats, poses: Mapping[str, Pose]) -> Traffic:
         """The drones `ids` flying in step among the others, with no fence.
@@ -152,6 +122,6 @@ class Guard:
             min_separation_m=settings.min_separation_m,
             min_vertical_separation_m=settings.min_vertical_separation_m,
             margins_m=_CHECKED_MARGIN_SHARE * settings.margin_m(),
-            obstacles_m=_positions_m(poses, (name for name in poses if name not in flying)),
+            obstacles_m=positions_of(poses, (name for name in poses if name not in flying)),
             obstacle_margins_m=settings.margin_m() - settings.tracking_margin_m / 2,
         )

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from swarm_beam.array_types import Floats
+from swarm_beam.causes import Cause, Code, naming
 from swarm_beam.errors import InputError
-from swarm_beam.swarm.fleet import Pose, naming
+from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.following.follower import Follower, Setpoint
 from swarm_beam.swarm.following.guard import Guard
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.tracking.tracker import Tracker
+from swarm_beam.swarm.tracking.fleet_tracker import FleetTracker
 
 _LEASH_MARGINS = 2.0  # A held drone this many margins from its setpoint is being flown by something else.
 
@@ -33,7 +34,7 @@ class SetpointStream:
         self.headings: dict[str, tuple[float, ...]] = {}
         self._settings, self._ids, self._warn = settings, ids, warn
         self._guard = Guard(settings)
-        self._tracker = Tracker(settings, None, listed=ids)
+        self._tracker = FleetTracker(settings, {}, ids)
         self._follower: Follower | None = None
         self._setpoints: dict[str, Setpoint] = {}
         self._is_releasing = False
@@ -45,14 +46,17 @@ class SetpointStream:
 
     def observe(self, poses: Sequence[Pose], now_s: float) -> list[Pose]:
         """Take in poses in the swarm's frame, and return them marked with whether their drones follow waypoints."""
-        is_following = self.is_engaged and not self._is_releasing
-        marked = [pose._replace(available=is_following and pose.available) for pose in poses]
+        follower = None if self._is_releasing else self._follower
+        follows = [follower is not None and pose.available and not follower.leaves_out(pose.id) for pose in poses]
+        marked = [pose._replace(available=is_following) for pose, is_following in zip(poses, follows, strict=True)]
         self._tracker.observe(marked, now_s)
         return marked
 
     def engage(self, now_s: float) -> None:
         """Hold every drone where it is, and follow waypoints from there. Raises `InputError` if that is not safe."""
-        if not self.is_engaged:
+        if self._follower is not None:
+            self._follower.try_all_again()
+        else:
             poses = self._located_poses()
             if unheard := set(self._ids) - (poses.keys() - self._tracker.silent_ids(now_s)):
                 raise InputError(naming("these drones have no fresh pose", unheard))
@@ -97,9 +101,13 @@ class SetpointStream:
             self._setpoints = still | follower.step(now_s, poses, self._hindrances(follower, poses, now_s))
         return self._setpoints
 
-    def take_pose_faults(self) -> list[str]:
+    def take_causes(self) -> list[Cause]:
+        """Why some drones do not follow, and what has gone wrong since the last call."""
+        return self._follower.take_causes() if self._follower else [Cause.of(Code.NOT_ENGAGED, detail="follower")]
+
+    def take_pose_faults(self) -> list[Cause]:
         """What was wrong with the poses since the last call."""
-        return self._tracker.take_pose_faults()
+        return self._tracker.take_faults()
 
     def _located_poses(self) -> dict[str, Pose]:
         return {name: pose for name, pose in self._tracker.poses().items() if pose.valid}

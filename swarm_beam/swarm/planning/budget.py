@@ -5,7 +5,8 @@ import math
 import time
 from collections.abc import Iterator
 
-from swarm_beam.solvers.effort import Effort, Goal, Memory, Solution
+from swarm_beam.airspace.traffic import Fence
+from swarm_beam.solvers.effort import Effort, Goal, Memory
 from swarm_beam.swarm.settings import Settings
 
 FEWEST_ITERATIONS = 10
@@ -49,9 +50,9 @@ class Budget:
         share: float = 1.0,
         *,
         most_iterations: int | None = None,
-        start: Solution | None = None,
         memory: Memory | None = None,
         goal: Goal | None = None,
+        centre_box: Fence | None = None,
     ) -> Effort:
         """An effort for a share of what is left."""
         if self._iterations:
@@ -64,7 +65,7 @@ class Budget:
         if most_iterations is not None:
             iterations = most_iterations if iterations is None else min(iterations, most_iterations)
         effort = Effort(
-            deadline=deadline, iterations=iterations, seed=self._seed, start=start, memory=memory, goal=goal
+            deadline=deadline, iterations=iterations, seed=self._seed, memory=memory, goal=goal, centre_box=centre_box
         )
         self._efforts.append(effort)
         return effort
@@ -106,7 +107,8 @@ class Schedule:
         self._long_solves += 1
         yield budget
         ended = time.perf_counter()
-        self._iterations_per_s = budget.used / max(ended - began, 1e-9)
+        if budget.used:
+            self._iterations_per_s = budget.used / max(ended - began, 1e-9)
         overshoot_s = max(ended - deadline, _OVERSHOOT_DECAY * self._overshoot_s)
         self._overshoot_s = min(overshoot_s, share * interval_s / 2)
 

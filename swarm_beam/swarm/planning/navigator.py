@@ -1,241 +1,284 @@
-"""Planning beyond one interval: which formation the swarm flies to, and where it takes that formation.
-
-A scout searches for a better formation over many intervals. When the gain pays for the flight, the drones
-approach that formation. On a journey it moves on by one stride whenever the drones are in their places. At any
-pace a drone may not fly onto the path of the one ahead, so the scout then leaves room for the stride.
-"""
+"""The planner's mode: whether the swarm improves its formation, flies to another, travels, or has settled."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from swarm_beam.airspace.airspace import Airspace
+from swarm_beam.airspace.traffic import Fence
 from swarm_beam.array_types import Floats
+from swarm_beam.causes import Cause, Code, causes_for
 from swarm_beam.geometry.vectors import lengths
-from swarm_beam.solvers.gradient.refit import fit_weights
-from swarm_beam.solvers.problem import Problem
-from swarm_beam.swarm.planning.approach import Approach, Step, assigned, flight_price_db
-from swarm_beam.swarm.planning.budget import Budget
-from swarm_beam.swarm.planning.journey import Itinerary, Journey, shift_to_goal_m
-from swarm_beam.swarm.planning.scout import Scout, dilation_for_room
-from swarm_beam.swarm.planning.transit import attainable
-from swarm_beam.swarm.planning.warm_start import WarmStart
+from swarm_beam.objectives.interface import Formation
+from swarm_beam.objectives.registry import objective_for
+from swarm_beam.solvers.effort import Memory
+from swarm_beam.swarm.flight import Flight, Pace
+from swarm_beam.swarm.planning.formation_search import FormationSearch
+from swarm_beam.swarm.planning.reforming import FormationChange, assigned, attainable
+from swarm_beam.swarm.planning.situation import Situation, Step
+from swarm_beam.swarm.planning.travel import TravelGoal
 from swarm_beam.swarm.settings import Settings
+from swarm_beam.swarm.snapshot import Snapshot
+from swarm_beam.swarm.status import Mode
 
-_SCOUT_SHARE = 0.75  # Of the interval's budget.
-_SCOUT_LIFE = 3000  # Iterations, after which a new scout takes up the problem as it has become.
-_CHECK_SHARE, _CHECK_ITERATIONS = 0.5, 30  # For the weights of a formation that seems to pay.
-_LEAST_GAIN_DB, _LEAST_GAIN_ON_JOURNEY_DB = 0.25, 0.75
-_STRIDE_PRICE_DB = 1.0  # The most that the beam gives up for a longer stride.
-_STRIDE_ITERATIONS, _STRIDE_SLICES = 900, 4  # After either, a stride is judged to cost too much.
-_SHORT_JOURNEY_STEPS = 2  # So short a journey is not worth a change of formation.
-_SAME_HEADING_DEG = 10.0
-_ARRIVED_M = 1e-6
+_QUICK_ITERATIONS = 60
+_LEAST_STEP_GAIN_DB, _LEAST_CHANGE_GAIN_DB = 0.1, 0.25  # For less, the drones stay where they are.
+_STALLED_GAIN_DB = 0.3  # When a step gains less, the search for another formation begins.
+_FEW_DRONES, _STALLED_STEPS = 30, 3  # More drones gain more from steps than from the search, and get so many tries.
+_NOTABLE_LOSS_DB, _ADAPTING_WL = 1.0, 1.5
+_SETTLING_INTERVALS = 20  # On one plateau. After that the swarm seeks no further.
+_LEAST_RELIEF = 0.02  # Of the separation. Margins change by less with the poses.
+_DRIFT_WL, _ON_STATION_WL = 0.25, 0.02  # How far the centre may drift from a goal, and be moved for the beam.
+_ROAMING_M = 10.0  # How far it may be moved with no goal and no fence.
+_FLAT_WL = 0.25
+_LOW_SHARE, _LOW_REACH, _LIFT_REACH = 0.05, 2.0, 0.6  # With so many drones so near the floor, it rises so much a step.
 
 
-@dataclass(frozen=True, eq=False)
-class Situation:
-    """The interval that is being prepared.
+@dataclass(eq=False)
+class _Plateau:
+    """A beam that has not been bettered for some intervals, and how crowded its drones were."""
 
-    Attributes
-    ----------
-    present
-        The beam at the problem's positions, if it has been fitted.
-    travel_to_m
-        Where the swarm's centre is to go, if anywhere.
-    """
-
-    problem: Problem
-    present: WarmStart | None
-    travel_to_m: tuple[float, ...] | None
-    budget: Budget
-
-    @cached_property
-    def airspace(self) -> Airspace:
-        """The problem's flight constraints, but a drone outside the fence may fly toward it."""
-        return Airspace(replace(self.problem.traffic, gradual_entry=True))
-
-    @property
-    def is_inside(self) -> bool:
-        """Whether all drones are inside the fence."""
-        return not self.problem.airspace.entry.any()
-
-    def suits(self, formation: WarmStart) -> bool:
-        """Whether a formation is for these drones and this beam."""
-        return formation.ids == self.problem.ids and formation.serves(self.problem)
-
-    def brought_here(self, formation: WarmStart) -> WarmStart:
-        """A formation about the drones' centre, or as near to that as the fence allows.
-
-        Drones outside the fence may only fly toward it. The formation is then put so far ahead that all do.
-        """
-        positions_m, ways_in_m = self.problem.positions_m, self.problem.airspace.entry
-        fence = self.problem.fence if self.is_inside else None
-        formation = formation.shifted(shift_to_goal_m(formation.positions_m, positions_m.mean(axis=0), fence))
-        if self.is_inside:
-            return formation
-        longest_way_m = ways_in_m[lengths(ways_in_m).argmax()]
-        inward = longest_way_m / np.linalg.norm(longest_way_m)
-        least_advance_m = np.min((assigned(formation, self.airspace).positions_m - positions_m) @ inward)
-        return formation.shifted((self.airspace.reach.min() - least_advance_m) * inward)
+    beam: Formation
+    crowding_m: float
+    intervals: int = 0
 
 
 class Navigator:
-    """Chooses the steps that lead beyond one interval's reach."""
+    """Chooses each step. It is on a travel, or in a change of formation, or else stands and improves."""
 
     def __init__(self, settings: Settings) -> None:
-        self._are_alike = settings.antennas is None or len(settings.antennas) == 1
-        self._itinerary = Itinerary()
-        self._scout: Scout | None = None
-        self._approach: Approach | None = None
-        self._rejected: WarmStart | None = None  # A formation that did not pay on a closer look. The scout mends it.
+        self._settings, self._solve_memory = settings, Memory()
+        self._activity: TravelGoal | FormationChange | None = None
+        self._reached_m: tuple[float, ...] | None = None  # The travel goal, once the swarm has got there.
+        self._home_m: Floats | None = None  # Where its centre began, or ended its last travel.
+        self._began_flat = False
+        self._search: FormationSearch | None = None
+        self._plateau: _Plateau | None = None
+        self._unflown: Formation | None = None  # The last solve's answer, if it gained too little to fly for.
+        self._stalled_on: Formation | None = None  # The beam that the last solve began with, if it gained little.
+        self._stalls = 0  # How many solves in a row have.
+        self._last_beam: Formation | None = None
+        self._regaining: tuple[float, float] | None = None  # The merit before a new task, and when it is due back.
 
-    def next_step(self, situation: Situation, *, explore: bool) -> tuple[Step | None, list[str]]:
-        """The next step toward a formation, if the swarm is bound for one, and what stands in the way.
+    def next_step(self, situation: Situation, earlier: Formation | None) -> Step:
+        """The step of the next interval. If planning ahead fails, the one-interval solve still goes on."""
+        if situation.snapshot.orders.is_frozen or not situation.snapshot.may_move:
+            self._activity = self._plateau = None
+            return situation.staying(Mode.WAITING)
+        causes: list[Cause] = []
+        try:
+            step = self._travel(situation, causes) or self._reform(situation)
+        except Exception as error:
+            self._activity = self._search = step = None
+            causes.append(Cause.of(Code.SEARCH_FAILED, detail=error))
+        step = step or self._improve(situation, earlier)
+        is_waiting = any(cause.code in (Code.GOAL_BLOCKED, Code.PINNED) for cause in causes)
+        return replace(step, mode=Mode.WAITING if is_waiting else step.mode, causes=(*causes, *step.causes))
 
-        With `explore`, a better formation is sought even if no journey needs one.
-        """
-        self._drop_what_is_stale(situation)
-        causes, present = [], situation.present
-        if present is not None:
-            before = self._itinerary.journey
-            causes = self._itinerary.update(situation.problem, situation.travel_to_m, present.cost_db)
-            journey = self._itinerary.journey
-            if journey is not before:
-                self._scout = self._approach = None
-            if journey is not None:
-                self._find_travel_formation(situation, present, journey)
-            elif explore and situation.is_inside and situation.airspace.reach.any():
-                self._consider(situation, present, self._search(situation, present, situation.problem))
-        step = self._step(situation)
-        if self._itinerary.journey is not None and self._approach is not None and self._approach.is_blocked:
-            causes.append("the way to the travel goal is blocked")
-        return step, causes
+    def quick_step(self, situation: Situation) -> Step:
+        """A step from nothing, for a task or an array that has only just come."""
+        self._unflown = self._stalled_on = None
+        effort = situation.budget.effort(most_iterations=_QUICK_ITERATIONS, centre_box=self._centre_box(situation))
+        beam = situation.objective.solve(situation.problem, effort, None)
+        return Step(Mode.IMPROVING, beam.positions_m, beam)
 
-    def _drop_what_is_stale(self, situation: Situation) -> None:
-        if self._scout is not None and not situation.suits(self._scout.best):
-            self._scout = None
-        can_move = situation.airspace.reach.any()
-        if self._approach is not None and not (can_move and situation.suits(self._approach.formation)):
-            self._approach = None
-        if self._rejected is not None and not situation.suits(self._rejected):
-            self._rejected = None
+    def announce(
+        self, snapshot: Snapshot, step: Step | None, flight: Flight | None, beam: Formation | None
+    ) -> tuple[Mode, list[Cause]]:
+        """The mode of an interval and its causes, given the step that was prepared, the flight sent, and its beam."""
+        before, self._last_beam = self._last_beam, beam or self._last_beam
+        if flight is None or snapshot.dispatcher is None:
+            return Mode.HOLDING, []
+        if snapshot.orders.is_frozen:
+            return Mode.FROZEN, [Cause.of(Code.FROZEN)]
+        if step is None or snapshot.dispatcher.must_brake or not snapshot.may_move:
+            return Mode.WAITING, []
+        is_leg = Pace(self._settings).is_in_leg(flight, snapshot.status.time_s)
+        is_wished = step.leg_to_m is not None or snapshot.dispatcher.strays  # A stray comes back by legs.
+        if is_leg and (not is_wished or step.is_called_off(snapshot.orders)):
+            return Mode.WAITING, [Cause.of(Code.ENDING_LEG)]
+        if is_leg:
+            return Mode.TRAVELLING, [cause for cause in step.causes if cause.code is not Code.REFORMING]
+        if step.mode is Mode.WAITING and not step.causes:  # It was prepared for a wait that is over.
+            return Mode.IMPROVING, []
+        if step.mode in (Mode.IMPROVING, Mode.SETTLED) and (notice := self._adapting(snapshot, before, beam)):
+            return Mode.REFORMING, [*step.causes, notice]
+        return step.mode, list(step.causes)
 
-    def _find_travel_formation(self, situation: Situation, present: WarmStart, journey: Journey) -> None:
-        """Travel in the present formation if it has room for the stride. If not, wait for the scout to find one."""
-        problem, airspace = situation.problem, situation.airspace
-        if journey.distance_m(problem) <= _SHORT_JOURNEY_STEPS * airspace.reach.min():
-            self._approach = self._approach or Approach(present, airspace)
-            return
-        stride_m = journey.stride_m(problem.positions_m, problem)
-        if self._scout is not None and _has_turned(self._scout.stride_m, stride_m):
-            self._scout = self._approach = None
-        if self._approach is None and _has_room_for(stride_m, problem):
-            self._approach = Approach(present, airspace)
-
-        in_the_open = replace(_without_obstacles(problem), fence=problem.fence if situation.is_inside else None)
-        scout = self._search(situation, present, in_the_open, stride_m if problem.any_pace else None)
-        if self._approach is not None:
-            self._consider(situation, present, scout)
-            return
-        is_good = scout.best.cost_db <= journey.standing_cost_db + _STRIDE_PRICE_DB
-        if not is_good and scout.iterations < _STRIDE_ITERATIONS and scout.slices < _STRIDE_SLICES:
-            return
-        if is_good or not journey.can_slow_down:
-            self._approach = Approach(assigned(situation.brought_here(scout.best), airspace), airspace)
-        else:
-            journey.slowdowns += 1
-            self._scout = None
-
-    def _search(
-        self, situation: Situation, present: WarmStart, problem: Problem, stride_m: Floats | None = None
-    ) -> Scout:
-        """Give the scout its slice of the budget. A new scout takes up `problem`."""
-        if self._scout is None:
-            self._scout, self._rejected = Scout(problem, self._rejected or present, stride_m), None
-        elif self._scout.iterations >= _SCOUT_LIFE:
-            self._scout = Scout(problem, self._placed(situation, self._scout.best), stride_m)
-        self._scout.search(situation.budget.effort(_SCOUT_SHARE))
-        return self._scout
-
-    def _consider(self, situation: Situation, present: WarmStart, scout: Scout) -> None:
-        """Approach the scout's best formation, if its gain pays for the flight."""
-        problem, airspace, approach = situation.problem, situation.airspace, self._approach
-        is_travelling = self._itinerary.journey is not None
-        expected_db, paid_db = present.cost_db, 0.0
-        if approach is not None and not approach.is_complete(problem, airspace):
-            expected_db, paid_db = approach.formation.cost_db, flight_price_db(approach.formation, problem, airspace)
-        elif dilation_for_room(problem) > 1:  # A crowd cannot stay as it is, whatever its beam.
-            expected_db = math.inf
-        needed_db = expected_db - (_LEAST_GAIN_ON_JOURNEY_DB if is_travelling else _LEAST_GAIN_DB)
-        if not scout.best.cost_db < needed_db:
-            return
-        candidate = assigned(self._placed(situation, scout.best), airspace)
-        needed_db -= max(flight_price_db(candidate, problem, airspace) - paid_db, 0)
-        if not scout.best.cost_db < needed_db:
-            return
-
-        candidate = _refitted(situation, candidate)
-        is_clear = is_travelling or attainable(airspace, candidate.positions_m)[airspace.reach > 0].all()
-        if candidate.cost_db < needed_db and is_clear:
-            self._approach = Approach(candidate, airspace)
-        else:
-            self._scout, self._rejected = None, candidate
-
-    def _placed(self, situation: Situation, formation: WarmStart) -> WarmStart:
-        """A formation where the scout found it, unless the swarm's centre has a place to be."""
-        is_centred = self._itinerary.journey is not None or self._itinerary.reached_m is not None
-        return situation.brought_here(formation) if is_centred and situation.airspace.reach.all() else formation
-
-    def _step(self, situation: Situation) -> Step | None:
-        """The next step of the approach, or None if there is none, or it is over."""
-        problem, airspace = situation.problem, situation.airspace
-        approach, journey = self._approach, self._itinerary.journey
-        if approach is None:
+    def _adapting(self, snapshot: Snapshot, before: Formation | None, beam: Formation | None) -> Cause | None:
+        """After a new task has cost the beam, it is expected back once the drones have flown a wavelength or two."""
+        settings, now_s = self._settings, snapshot.status.time_s
+        if before is None or beam is None or not (reach_m := Pace(settings).reach_m(beam.ids).max()):
             return None
-        if journey is None:
-            if approach.is_complete(problem, airspace):
-                approach = None
-            elif approach.is_futile(situation.present):
-                approach = self._scout = None
-        elif approach.is_complete(problem, airspace):
-            stride_m = journey.stride_m(approach.formation.positions_m, problem)
-            if np.linalg.norm(stride_m) > _ARRIVED_M:
-                approach = Approach(approach.formation.shifted(stride_m), airspace)
-            else:
-                self._itinerary.arrive()
-                approach = self._scout = None
-        self._approach = approach
-        if approach is None:
+        if before.task != beam.task and math.inf > before.merit_db - beam.merit_db > _NOTABLE_LOSS_DB:
+            merit_db = max(before.merit_db, self._regaining[0] if self._regaining else -math.inf)
+            self._regaining = (
+                merit_db,
+                now_s + math.ceil(_ADAPTING_WL * settings.wavelength_m / reach_m) * settings.interval_s,
+            )
+        elif self._regaining and (
+            self._stalled_on is not None or beam.merit_db > self._regaining[0] - _NOTABLE_LOSS_DB
+        ):
+            self._regaining = None
+        if self._regaining is None:
             return None
-        return approach.step(problem, airspace, situation.present, are_alike=self._are_alike)
+        merit_db, due_s = self._regaining
+        words = objective_for(beam.task).describe(beam.task, merit_db)
+        return Cause.of(Code.ADAPTING, (), words, merit_db=merit_db, duration_s=max(due_s - now_s, settings.interval_s))
+
+    def _travel(self, situation: Situation, causes: list[Cause]) -> Step | None:
+        """Begin, go on with or end a travel. What stands in its way is added to `causes`."""
+        problem, goal_m = situation.problem, situation.snapshot.orders.travel_to_m
+        travel, fence = self._activity if isinstance(self._activity, TravelGoal) else None, problem.traffic.fence
+        if self._home_m is None:
+            self._began_flat = bool(np.ptp(problem.positions_m[:, 2]) < _FLAT_WL * problem.wavelength_m)
+        if self._home_m is None or travel is not None:
+            self._home_m = situation.centre_m
+        has_drifted = np.linalg.norm(situation.centre_m - self._home_m) > _DRIFT_WL * problem.wavelength_m
+        if goal_m != self._reached_m or has_drifted:
+            self._reached_m = None
+        if goal_m is not None and fence is not None and not fence.contains(np.array(goal_m)):
+            is_fenced_out = self._settings.fence is not None and not self._settings.fence.contains(np.array(goal_m))
+            code = Code.GOAL_OUTSIDE_FENCE if is_fenced_out else Code.GOAL_BELOW_FLOOR
+            causes.append(Cause.of(code, floor_m=fence.min_m[2]))
+        elif (
+            self._reached_m
+            and (short_m := math.dist(self._reached_m, situation.centre_m)) > _DRIFT_WL * problem.wavelength_m
+        ):
+            causes.append(Cause.of(Code.GOAL_CRAMPED, distance_m=short_m))
+
+        is_far_outside = (lengths(problem.airspace.entry) > problem.reach_m).mean() > 0.5
+        is_returning = is_far_outside or (travel is not None and travel.goal_m is None)
+        is_wanted = is_returning if goal_m is None else self._reached_m is None
+        pinned = [problem.ids[row] for row in np.flatnonzero(np.equal(problem.reach_m, 0))]
+        if not is_wanted or pinned:
+            causes += causes_for((Code.PINNED, pinned if is_wanted else ()))
+            self._activity = None if travel else self._activity
+            return None
+        travel = travel or TravelGoal(goal_m)
+        travel.redirect(goal_m)
+        self._activity, self._search = travel, None
+        if travel.is_reached(situation):
+            self._activity, self._reached_m, self._home_m = None, goal_m, situation.centre_m
+            return None
+        causes += travel.lack_of_progress(situation)
+        if blockage := travel.blockage(situation):
+            causes += blockage
+            return None
+        self._plateau = self._unflown = self._stalled_on = self._regaining = None
+        present = situation.present or situation.rated(problem.positions_m, None)
+        return replace(travel.step(replace(situation, present=present), present), goal_m=goal_m)
+
+    def _reform(self, situation: Situation) -> Step | None:
+        """Search while steps gain little, and go on with a change of formation or begin one that pays."""
+        present, airspace, change = situation.present, situation.airspace, self._activity
+        if isinstance(change, TravelGoal) or not airspace.reach.any():
+            return None
+        if change is not None and (not situation.suits(change.formation) or change.is_futile(present)):
+            change = self._search = None
+        if change is not None and change.is_complete(situation):
+            change = None
+        if self._search is not None and not situation.suits(self._search.best):
+            self._search = None
+        is_stalled = self._stalled_on is not None and situation.suits(self._stalled_on)
+        if present is not None and situation.is_inside and (change or (is_stalled and not self._is_settled)):
+            if self._search is None or self._search.is_stale:
+                self._search = FormationSearch(situation.problem, self._search.best if self._search else present)
+            self._search.run(situation, self._centre_box(situation))
+            change = self._change_that_pays(situation, present, self._search, change) or change
+        self._activity = change
+        if change is None:
+            return None
+        self._unflown = self._regaining = None
+        if self._plateau is not None:  # Changes that come to nothing must not keep the swarm from settling.
+            self._plateau.intervals += 1
+        return change.step(situation)
+
+    def _change_that_pays(
+        self, situation: Situation, present: Formation, search: FormationSearch, under_way: FormationChange | None
+    ) -> FormationChange | None:
+        airspace = situation.airspace
+        is_too_dense = airspace.dilation_for_room() > 1  # It cannot stay as it is, whatever its beam.
+        needed_db = -math.inf if is_too_dense else present.merit_db + _LEAST_CHANGE_GAIN_DB
+        if under_way is not None:  # To turn now spares the beam a second dip.
+            needed_db = under_way.formation.merit_db + _NOTABLE_LOSS_DB
+        if not search.beats(needed_db):
+            return None
+        placed = assigned(search.best, airspace)
+        if attainable(airspace, placed.positions_m)[airspace.reach > 0].all():
+            return search.change_if_it_pays(situation, placed, needed_db)
+        search.is_stale = True
+        return None
+
+    @property
+    def _is_settled(self) -> bool:
+        return self._plateau is not None and self._plateau.intervals >= _SETTLING_INTERVALS
+
+    def _improve(self, situation: Situation, earlier: Formation | None) -> Step:
+        """The one-interval solve. If its gain is slight, the drones stay, and the next solve goes on from it."""
+        problem, present, budget, stalled_on = situation.problem, situation.present, situation.budget, self._stalled_on
+        airspace, least_relief_m = problem.airspace, _LEAST_RELIEF * problem.min_separation_m
+        crowding_m = airspace.crowding_m(np.zeros_like(problem.positions_m))
+        self._follow_plateau(situation, crowding_m, least_relief_m)
+        is_same_task = stalled_on is not None and stalled_on.task == problem.task
+        if self._is_settled and (is_same_task or present is None or math.isinf(present.merit_db)):
+            return situation.staying(Mode.SETTLED)
+        if present is not None and budget.used and not budget.is_worth_starting:
+            # The search has left too little time. If the task has moved, this solve gets the next interval.
+            self._stalled_on = stalled_on if is_same_task else None
+            return situation.staying(Mode.IMPROVING)
+
+        effort = budget.effort(
+            memory=self._solve_memory,
+            centre_box=self._centre_box(situation, may_lift=self._began_flat and not self._stalls),
+        )
+        unflown = self._unflown if self._unflown and self._unflown.serves(problem) else None
+        solved = situation.objective.solve(problem, effort, unflown or present or earlier)
+        self._unflown = self._stalled_on = None
+        if present is None or math.isinf(present.merit_db):
+            return Step(Mode.IMPROVING, solved.positions_m, solved)
+        gain_db = solved.merit_db - present.merit_db
+        self._stalls = self._stalls + 1 if gain_db < _STALLED_GAIN_DB else 0
+        self._stalled_on = (
+            present if self._stalls >= (_STALLED_STEPS if len(problem.ids) > _FEW_DRONES else 1) else None
+        )
+        relief_m = crowding_m - airspace.crowding_m(solved.positions_m - problem.positions_m)
+        if gain_db >= _LEAST_STEP_GAIN_DB or relief_m > least_relief_m or not situation.is_inside:
+            return Step(Mode.IMPROVING, solved.positions_m, solved)
+        self._unflown = solved
+        return situation.staying(Mode.SETTLED if self._is_settled else Mode.IMPROVING)
+
+    def _follow_plateau(self, situation: Situation, crowding_m: float, least_relief_m: float) -> None:
+        """Count the intervals in which neither the beam nor the room between the drones has changed much."""
+        plateau, present = self._plateau, situation.present
+        if plateau is not None and situation.suits(plateau.beam) and situation.is_inside:
+            merit_db, level_db = (present or plateau.beam).merit_db, plateau.beam.merit_db
+            is_level = level_db - _NOTABLE_LOSS_DB <= merit_db <= level_db + _STALLED_GAIN_DB
+            if is_level and abs(crowding_m - plateau.crowding_m) <= 2 * least_relief_m:
+                plateau.intervals += 1
+                return
+        self._plateau = _Plateau(present, crowding_m) if present else None
+
+    def _centre_box(self, situation: Situation, *, may_lift: bool = False) -> Fence | None:
+        """Where the beam may move the centre: not off a goal, and with no fence not far. It is never pulled back."""
+        centre_m, wavelength_m = situation.centre_m, situation.problem.wavelength_m
+        if situation.snapshot.orders.travel_to_m is not None:
+            room_m, may_lift = _ON_STATION_WL * wavelength_m, False
+        elif self._settings.fence is None:
+            room_m = _ROAMING_M
+        else:
+            return None
+        home_m = centre_m if self._home_m is None else self._home_m
+        low_m, high_m = np.minimum(home_m - room_m, centre_m), np.maximum(home_m + room_m, centre_m)
+        if may_lift and (lift_m := _lift_m(situation)):
+            low_m[2] = min(centre_m[2] + lift_m, high_m[2])
+        return Fence(tuple(low_m), tuple(high_m))
 
 
-def _refitted(situation: Situation, formation: WarmStart) -> WarmStart:
-    """A formation with its weights and cost in the present problem.
-
-    The scout's problem is an older one, and drones with other antennas may have swapped places.
-    """
-    there = replace(situation.problem, positions_m=formation.positions_m)
-    effort = situation.budget.effort(_CHECK_SHARE, most_iterations=_CHECK_ITERATIONS, start=formation.start_for(there))
-    return WarmStart.of(there, fit_weights(there, effort))
-
-
-def _without_obstacles(problem: Problem) -> Problem:
-    return replace(problem, obstacles_m=np.empty((0, 3)), obstacle_margins_m=0.0)
-
-
-def _has_room_for(stride_m: Floats, problem: Problem) -> bool:
-    """Whether the drones keep their separation if all fly the same stride."""
-    airspace = Airspace(replace(_without_obstacles(problem).traffic, fence=None))
-    return airspace.violation(problem.positions_m + stride_m) is None
-
-
-def _has_turned(old_m: Floats | None, new_m: Floats) -> bool:
-    """Whether a formation with room for one stride lacks it for another. Room ahead is also room behind."""
-    if old_m is None:
-        return False
-    cosine = abs(old_m @ new_m) / (np.linalg.norm(old_m) * np.linalg.norm(new_m))
-    return bool(cosine < math.cos(math.radians(_SAME_HEADING_DEG)))
+def _lift_m(situation: Situation) -> float:
+    """How far the centre of a swarm that began flat on its floor is to rise. It stalls if no drone can go down."""
+    problem, reach_m = situation.problem, situation.airspace.reach
+    if problem.traffic.fence is None or problem.ground is not None or problem.travel_cost_db_per_m:
+        return 0.0
+    is_low = problem.positions_m[:, 2] < problem.traffic.fence.min_m[2] + _LOW_REACH * reach_m
+    return _LIFT_REACH * float(reach_m.min()) if is_low.mean() > _LOW_SHARE else 0.0

@@ -16,13 +16,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from multiprocessing.connection import Connection
 
+from swarm_beam.causes import Cause, Code
 from swarm_beam.solvers.threads import one_blas_thread
 from swarm_beam.swarm.flight import Flight
-from swarm_beam.swarm.planning.planner import OVERRUN, Planner, Report, failure, loop_solver
+from swarm_beam.swarm.planning.planner import Planner, require_loop_solver
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.tracking.tracker import Snapshot
+from swarm_beam.swarm.snapshot import Snapshot
+from swarm_beam.swarm.status import Mode, Report
 
-FAILED = "the solver's process failed, and was started again"
 # The child leaves Ctrl-C to the parent. It imports from the parent's path, and not from the working folder.
 _CHILD_PROGRAM = f"""
 import signal, sys
@@ -35,6 +36,7 @@ _NICENESS = 5  # When cores are short, poses and weights come before the solver.
 _GRACE_SHARE, _LONGEST_GRACE_S = 0.04, 0.04  # A solve that is late by less still leaves time to depart.
 _START_TIMEOUT_S = 300.0  # Long enough for the kernel's first compilation on a slow machine.
 _STUCK_INTERVALS, _LEAST_STUCK_S = 5, 10.0
+_STUCK_S_PER_TERM = 1e-4  # On an iteration budget, for each iteration and drone: a hundred times the usual.
 _CLOSE_TIMEOUT_S = 1.5
 
 
@@ -61,7 +63,7 @@ class _Child:
         except OSError:
             self.end()
 
-    def receive(self, timeout_s: float | None) -> object:
+    def receive(self, timeout_s: float) -> object:
         """The child's next message."""
         if not self.connection.poll(timeout_s):
             raise TimeoutError(f"it did not answer for {timeout_s:.0f} s")
@@ -89,36 +91,39 @@ class PlannerProcess:
     """
 
     def __init__(self, settings: Settings) -> None:
-        loop_solver(settings)
+        require_loop_solver(settings)
         self._settings = settings
         self._child = _Child(settings)
         self._talker = threading.Thread()
         self._closing = threading.Event()
-        self._failure: str | None = None  # The talker sets it, and it is cleared only when there is no talker.
-        stuck_s = max(_STUCK_INTERVALS * settings.interval_s, _LEAST_STUCK_S)
-        self._stuck_s = None if settings.solve_iterations else stuck_s  # An iteration budget may take any time.
+        self._failure: Cause | None = None  # The talker sets it, and it is cleared only when there is no talker.
 
     @property
     def pid(self) -> int:
         """The id of the child process."""
         return self._child.process.pid
 
+    @property
+    def why_busy(self) -> Cause:
+        """See `IntervalPlanner`."""
+        return self._failure or Cause.of(Code.OVERRUN)
+
     def wait_until_ready(self) -> None:
         """Wait for the child to load the solver. If it fails to, the first interval reports that."""
         self._child.wait_until_ready()
 
-    def interval(self, snapshot: Snapshot, send: Callable[[Flight], bool], tell: Callable[[Report], None]) -> None:
-        """Begin one interval's work. Another thread calls `send` and `tell`, unless the last work is not done."""
+    def interval(self, snapshot: Snapshot, send: Callable[[Flight], bool], tell: Callable[[Report], None]) -> bool:
+        """See `IntervalPlanner`. Another thread calls `send` and `tell`."""
         if self._talker.is_alive():
             self._talker.join(min(_GRACE_SHARE * self._settings.interval_s, _LONGEST_GRACE_S))
         if self._talker.is_alive():
-            tell(Report.of(snapshot, self._failure or OVERRUN))
-            return
+            return False
         if self._failure:
-            snapshot = replace(snapshot, causes=(*snapshot.causes, self._failure))
+            snapshot = replace(snapshot, status=snapshot.report(self._failure))
             self._failure = None
         self._talker = threading.Thread(target=self._work, args=(snapshot, send, tell), daemon=True)
         self._talker.start()
+        return True
 
     def close(self) -> None:
         """End the child, and let a call of `send` or `tell` finish."""
@@ -132,9 +137,11 @@ class PlannerProcess:
     def _work(self, snapshot: Snapshot, send: Callable[[Flight], bool], tell: Callable[[Report], None]) -> None:
         child = self._child
         has_departed = has_reported = False
+        terms = self._settings.solve_iterations * max(len(snapshot.problem.ids) if snapshot.problem else 0, 100)
+        stuck_s = max(_STUCK_INTERVALS * self._settings.interval_s, _LEAST_STUCK_S) + _STUCK_S_PER_TERM * terms
         try:
             child.connection.send(snapshot)
-            while (message := child.receive(self._stuck_s)) is not None:
+            while (message := child.receive(stuck_s)) is not None:
                 if isinstance(message, Flight):
                     has_departed = send(message)
                     child.connection.send(has_departed)
@@ -144,9 +151,9 @@ class PlannerProcess:
         except Exception as error:  # The loop outlives any failure; the status names it.
             if self._closing.is_set():
                 return
-            self._failure = failure(FAILED, error)
+            self._failure = Cause.of(Code.PROCESS_FAILED, detail=error)
             if not has_reported:
-                tell(Report.of(snapshot, self._failure, departed=has_departed))
+                tell(snapshot.report(self._failure, mode=Mode.WAITING if has_departed else Mode.HOLDING))
             self._restart()
 
     def _restart(self) -> None:

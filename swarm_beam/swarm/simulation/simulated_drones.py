@@ -41,6 +41,8 @@ class SimulatedDrones:
         Where the drones really are.
     biases_m : (N, 3)
         The slow error in each drone's estimate of its position.
+    holds_m : (N, 3)
+        Where each hovers when it has no flight.
     tracking_error_m
         After a step, the largest distance of a drone's estimate from its path.
     """
@@ -58,7 +60,7 @@ class SimulatedDrones:
         self._velocities: Floats = np.zeros_like(self.positions_m)
         self._accelerations: Floats = np.zeros_like(self.positions_m)
         self._wind: Floats = np.zeros_like(self.positions_m)
-        self._holds_m = self.estimates_m
+        self.holds_m = self.estimates_m
         self._followers: list[_Followers] = []
 
     @property
@@ -95,7 +97,7 @@ class SimulatedDrones:
         rests_m = self.estimates_m + self._velocities * braking_s[:, None] / 2
         for followers in self._followers:
             rows = followers.keeping(stopping).rows
-            self._holds_m[rows] = rests_m[rows]
+            self.holds_m[rows] = rests_m[rows]
         others = set(self._rows.values()) - stopping
         remaining = (followers.keeping(others) for followers in self._followers)
         self._followers = [followers for followers in remaining if len(followers.rows)]
@@ -118,7 +120,7 @@ class SimulatedDrones:
         self.tracking_error_m = float(lengths(ahead_m - self.estimates_m).max())
 
     def _setpoints_m(self, time_s: float) -> Floats:
-        setpoints_m = self._holds_m.copy()
+        setpoints_m = self.holds_m.copy()
         for flight, delay_s, rows, indices in self._followers:
             on_paths_m, _ = flight.at(time_s - delay_s)
             setpoints_m[rows] = on_paths_m[indices]

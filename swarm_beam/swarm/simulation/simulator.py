@@ -10,13 +10,11 @@ from swarm_beam.array_types import Floats
 from swarm_beam.radio.pilots import Pilots
 from swarm_beam.radio.simulated import SimulatedRadios
 from swarm_beam.swarm.fleet import Poses
-from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.flight import Flight, as_stamped
 from swarm_beam.swarm.planning.beamformer import LiveWeights
 from swarm_beam.swarm.settings import Scenario
 from swarm_beam.swarm.simulation.score import Score, Scorer, TrueState
 from swarm_beam.swarm.simulation.simulated_drones import STEP_S, SimulatedDrones
-
-__all__ = ["STEP_S", "Simulator"]
 
 
 class Simulator:
@@ -44,17 +42,13 @@ class Simulator:
 
     @property
     def time_s(self) -> float:
-        """The simulated time."""
-        return self.steps * STEP_S
+        """The simulated time, as a recording of it gives it back."""
+        return as_stamped(self.steps * STEP_S)
 
     @property
     def positions_m(self) -> Floats:
         """Where the drones really are, (N, 3)."""
         return self.drones.positions_m
-
-    @positions_m.setter
-    def positions_m(self, positions_m: Floats) -> None:
-        self.drones.positions_m = positions_m
 
     @property
     def weights(self) -> LiveWeights | None:
@@ -79,10 +73,6 @@ class Simulator:
             Drones that fly their paths late, and by how much.
         """
         self.drones.follow(flight.received_at(self.time_s), missed_by, delays_s)
-
-    def stop(self, ids: Collection[str]) -> None:
-        """Have these drones brake, and hover until their next waypoints."""
-        self.drones.stop(ids)
 
     def set_weights(self, live: LiveWeights) -> None:
         """Hand the radios new weights, which they use from the next step on."""

@@ -1,12 +1,12 @@
 """Calibration in the loop: pilots and poses in, corrections for the beam out. Flight safety uses none of it."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from swarm_beam.array_types import Floats
+from swarm_beam.causes import Cause, CauseLog, Code
 from swarm_beam.errors import InputError
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.radio.estimator import Estimator
@@ -14,14 +14,10 @@ from swarm_beam.radio.filter import ErrorModel
 from swarm_beam.radio.inbox import PilotInbox, Sounding
 from swarm_beam.radio.pilots import Pilots
 from swarm_beam.solvers.problem import Problem
-from swarm_beam.swarm.fleet import naming
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.tracking.pose_buffer import PoseBuffer
 
-LATE = "pilots are late"
-FUTURE = "pilots are stamped in the future, on another clock"
-NO_POSE = "pilots come from a drone with no pose at their time"
-UNKNOWN_BEACON = "pilots name a beacon that the scenario does not have"
+_SAME_STAMP_S = 1e-4
 
 
 class Calibrator:
@@ -36,8 +32,7 @@ class Calibrator:
         self._settings = settings
         self._estimator = Estimator(settings.beacons, errors, settings.wavelength_m)
         self._poses, self._inbox = PoseBuffer(settings.pose_timeout_s), PilotInbox()
-        self._faults: defaultdict[str, set[str]] = defaultdict(set)
-        self._failure = ""
+        self._faults = CauseLog()
         self._now_s = -math.inf
 
     def observe(
@@ -50,35 +45,40 @@ class Calibrator:
             self._estimator.add_radios(tuple(self._poses.rows)[known:])
 
     def hear(self, pilots: Pilots, now_s: float) -> None:
-        """Store the pilots of one message."""
-        self._set_clock(now_s)
+        """Store the pilots of one message, once the earlier ones that are ready have been filtered."""
+        self._filter_ready(now_s, before_s=pilots.time_s - _SAME_STAMP_S)
         timeout_s = self._settings.pose_timeout_s
         if pilots.time_s > now_s + timeout_s:
-            self._faults[FUTURE].update(pilots.ids)
+            self._faults.add(Cause.of(Code.PILOTS_IN_FUTURE, pilots.ids))
             return
         if not self._inbox.add(pilots, now_s) or pilots.time_s < now_s - timeout_s:
-            self._faults[LATE].update(pilots.ids)
+            self._faults.add(Cause.of(Code.PILOTS_LATE, pilots.ids))
         if not all(0 <= beacon < len(self._settings.beacons) for beacon in pilots.beacons):
-            self._faults[UNKNOWN_BEACON].update(pilots.ids)
+            self._faults.add(Cause.of(Code.PILOTS_UNKNOWN, pilots.ids))
+
+    @property
+    def pilots_time_s(self) -> float:
+        """The stamp of the newest pilots that have been used; 0 if there are none."""
+        return max(self._inbox.taken_s, 0.0)
 
     def update(self, now_s: float) -> Calibration:
         """Filter the measurements that are ready, and return the estimates."""
+        self._filter_ready(now_s)
+        return self._estimator.calibration(now_s)
+
+    def _filter_ready(self, now_s: float, before_s: float = math.inf) -> None:
         self._set_clock(now_s)
-        while (sounding := self._inbox.oldest) and (self._is_complete(sounding) or sounding.is_overdue(now_s)):
+        while (sounding := self._inbox.oldest) and sounding.time_s < before_s:
+            if not (self._is_complete(sounding) or sounding.is_overdue(now_s)):
+                return
             try:
                 self._filter(self._inbox.take())
             except InputError as error:
-                self._failure = f"pilots could not be used: {error}"
-        return self._estimator.calibration(now_s)
+                self._faults.add(Cause.of(Code.PILOTS_UNUSABLE, detail=error))
 
-    def take_faults(self) -> list[str]:
-        """What went wrong since the last call, and what is wrong now, a line each."""
-        by_radio = self._estimator.take_radio_faults(self._now_s) | self._faults
-        faults = self._estimator.beacon_faults(self._now_s) + [naming(fault, ids) for fault, ids in by_radio.items()]
-        if self._failure:
-            faults.append(self._failure)
-        self._faults, self._failure = defaultdict(set), ""
-        return faults
+    def take_faults(self) -> list[Cause]:
+        """What went wrong since the last call, and what is wrong now."""
+        return self._estimator.take_faults(self._now_s) + self._faults.take()
 
     def _set_clock(self, now_s: float) -> None:
         if now_s < self._now_s - 1e-3:
@@ -95,7 +95,7 @@ class Calibrator:
         ids, poses = self._estimator.ids, self._poses.at(sounding.time_s)
         located = {ids[row] for row in np.flatnonzero(poses.located)}
         if unlocated := sounding.ids - located:
-            self._faults[NO_POSE].update(unlocated)
+            self._faults.add(Cause.of(Code.PILOTS_NO_POSE, unlocated))
         if len(located) < 2:
             return
         reported, values, snrs = sounding.table(self._poses.rows, len(self._settings.beacons))

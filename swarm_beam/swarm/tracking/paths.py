@@ -1,14 +1,16 @@
-"""The path that each drone was last sent, which stays reserved for it until it is seen at the end."""
+"""Straight paths, and the obstacles that may be anywhere on one. A path is its start and its end, (2, 3), or NaN."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from swarm_beam.array_types import Bools, Floats, Indices
+from swarm_beam.airspace.traffic import Traffic
+from swarm_beam.array_types import Bools, Floats
 from swarm_beam.geometry.vectors import closest_points, lengths
-from swarm_beam.swarm.flight import Flight
 
-_ROUNDING_M = 1e-6
+_MOST_BALLS = 64  # For one path.
 
 
 def paths_between(starts_m: Floats, ends_m: Floats) -> Floats:
@@ -27,52 +29,34 @@ def offsets_from(paths_m: Floats, positions_m: Floats) -> Floats:
     return closest_points(positions_m - starts, starts - ends)
 
 
-class Paths:
-    """Remembers waypoints by drone. A path is its start and its end, (2, 3), and NaN where there is none.
+class Obstacles(NamedTuple):
+    """Paths (K, 2, 3) that are closed, with their margins (K,), and the id of the body that may be on each."""
 
-    It holds no times, so a step of the clock takes nothing from it.
-    """
+    ids: tuple[str, ...] = ()
+    paths_m: Floats = np.empty((0, 2, 3))
+    margins_m: Floats = np.empty(0)
 
-    def __init__(self) -> None:
-        self._rows: dict[str, int] = {}
-        self._current = np.full((1, 2, 3), np.nan)  # The last row serves every drone that has no row of its own.
-        self._replaced = self._current.copy()
+    def joined(self, ids: Sequence[str], paths_m: Floats, margins_m: Floats) -> "Obstacles":
+        """These, and those of some more paths that are not NaN. A body may have several paths, (N, P, 2, 3)."""
+        paths_m = paths_m[:, None] if paths_m.ndim == 3 else paths_m
+        rows, columns = np.nonzero(~np.isnan(paths_m[:, :, 0, 0]))
+        return Obstacles(
+            self.ids + tuple(ids[row] for row in rows.tolist()),
+            np.concatenate([self.paths_m, paths_m[rows, columns]]),
+            np.concatenate([self.margins_m, margins_m[rows]]),
+        )
 
-    def current(self, ids: Sequence[str]) -> Floats:
-        """The last path sent to each drone, (N, 2, 3)."""
-        return self._current[self._rows_of(ids)]
+    def among(self, traffic: Traffic) -> Traffic:
+        """The traffic with these obstacles in place of its own."""
+        starts, ends = self.paths_m[:, 0], self.paths_m[:, 1]
+        return replace(traffic, obstacles_m=starts, obstacle_paths_m=ends - starts, obstacle_margins_m=self.margins_m)
 
-    def replaced(self, ids: Sequence[str]) -> Floats:
-        """The path that each drone was taken off before its end, (N, 2, 3). It may have missed that message."""
-        return self._replaced[self._rows_of(ids)]
-
-    def record(self, flight: Flight) -> None:
-        """Note the waypoints that were sent. A path that they neither go on from nor resume counts as replaced."""
-        self._add(flight.ids)
-        rows = self._rows_of(flight.ids)
-        old = self._current[rows]
-        goes_on = lengths(flight.start_m - old[:, 1]) < _ROUNDING_M
-        keeps_end = lengths(flight.end_m - old[:, 1]) < _ROUNDING_M
-        resumes = keeps_end & (lengths(offsets_from(old, flight.start_m)) < _ROUNDING_M)
-        is_first_change = ~goes_on & ~resumes & ~has_path(self._replaced[rows])
-        self._replaced[rows[is_first_change]] = old[is_first_change]
-        self._current[rows] = paths_between(flight.start_m, flight.end_m)
-
-    def arrived(self, ids: Sequence[str]) -> None:
-        """Note that these drones are on their last waypoints, and so follow no older ones."""
-        self._replaced[self._rows_of(ids)] = np.nan
-
-    def forget(self, ids: Sequence[str]) -> None:
-        """Drop the paths of drones that have stopped following waypoints."""
-        rows = self._rows_of(ids)
-        self._current[rows] = self._replaced[rows] = np.nan
-
-    def _rows_of(self, ids: Sequence[str]) -> Indices:
-        return np.array([self._rows.get(name, -1) for name in ids], int)
-
-    def _add(self, ids: Iterable[str]) -> None:
-        for name in ids:
-            self._rows.setdefault(name, len(self._rows))
-        blank = np.full((len(self._rows) + 1 - len(self._current), 2, 3), np.nan)
-        self._current = np.concatenate([self._current, blank])
-        self._replaced = np.concatenate([self._replaced, blank])
+    def as_balls(self, spacing_m: float) -> "Obstacles":
+        """Each path as a row of points, for a solver, whose obstacles stay put."""
+        moves_m = self.paths_m[:, 1] - self.paths_m[:, 0]
+        counts = np.minimum(np.ceil(lengths(moves_m) / spacing_m - 0.1).astype(int) + 1, _MOST_BALLS)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        shares = np.concatenate([np.empty(0), *(np.linspace(0, 1, count) for count in counts.tolist())])
+        centres_m = self.paths_m[rows, 0] + shares[:, None] * moves_m[rows]
+        ids = tuple(self.ids[row] for row in rows.tolist())
+        return Obstacles(ids, paths_between(centres_m, centres_m), self.margins_m[rows])

@@ -25,17 +25,14 @@ class Predictor:
     """
 
     def __init__(self) -> None:
-        self.clear()
-
-    def clear(self) -> None:
-        """Forget all poses, as after a step of the clock."""
         self._rows: dict[str, int] = {}
         self._times_s = np.empty((0, _KEPT_POSES))  # Oldest first, and -inf where there is no pose yet.
         self._positions_m = np.empty((0, _KEPT_POSES, 3))
 
     def observe(self, ids: Sequence[str], times_s: Floats, positions_m: Floats) -> None:
-        """Take in one pose of each of these drones: (N,) and (N, 3). One that is not newer is ignored."""
+        """Take in one pose of each of these drones: (N,) and (N, 3). A repeated one is ignored."""
         rows = self._rows_of(ids)
+        self._times_s[rows[times_s < self._times_s[rows, -1]]] = -np.inf  # The clock has jumped back.
         is_newer = times_s > self._times_s[rows, -1]
         rows = rows[is_newer]
         self._times_s[rows, :-1] = self._times_s[rows, 1:]

@@ -16,15 +16,18 @@ class Strays:
     ----------
     centre_m
         The centre of the rest.
+    left_behind
+        Drones that the swarm may have travelled on without. Each is a stray if it comes back far from the rest.
     """
 
     def __init__(self) -> None:
         self.centre_m: Floats = np.zeros(3)
-        self.ids: frozenset[str] = frozenset()
+        self.ids = self.left_behind = frozenset[str]()
 
     def among(self, ids: tuple[str, ...]) -> Bools:
-        """Which of these drones were strays at the last update."""
-        return np.array([name in self.ids for name in ids], bool) if self.ids else np.zeros(len(ids), bool)
+        """Which of these drones were strays or left behind at the last update."""
+        away = self.ids | self.left_behind
+        return np.array([name in away for name in ids], bool) if away else np.zeros(len(ids), bool)
 
     def update(self, poses: Poses, widest_m: float, beside_m: float) -> Bools:
         """Which of the drones are strays now.

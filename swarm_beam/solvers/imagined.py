@@ -1,0 +1,106 @@
+"""Formations that a search ahead imagines the drones to be in, so that a one-interval solver can start from there."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from swarm_beam.array_types import Floats
+from swarm_beam.geometry.vectors import lengths
+from swarm_beam.solvers.constraints import rephase_weights
+from swarm_beam.solvers.effort import Solution
+from swarm_beam.solvers.gradient.penalties import RoomToShift
+from swarm_beam.solvers.problem import Problem
+
+_TRIAL_REACH_WL = 1.5
+_SHORT_TRIAL, _LONG_TRIAL = 100, 500  # Iterations, for the smallest swarms and for all but the small.
+_TRIAL_ITERATIONS_PER_DRONE = 10
+_MOST_DRONES_TO_GATHER = 30  # A larger swarm has so many good formations that one is near any start.
+_SPACINGS_WL = (0.35, 0.8)  # The range of a compact start's spacing, where the separation allows.
+_ASPECTS = (0.4, 3.0)  # The range of its length along the beam over its width.
+_SPARE = 1.05  # A compact start's spacing over the separation, at least.
+_PUSHES, _PUSH_STIFFNESS, _NUDGE_WL = 200, 0.2, 1e-3
+_WIDEST_DILATION = 3.0
+
+
+def imagined_at(problem: Problem, positions_m: Floats) -> Problem:
+    """The problem with its drones elsewhere, free to move far, at no price and on any path."""
+    reach_m = np.where(np.asarray(problem.reach_m) > 0, _TRIAL_REACH_WL * problem.wavelength_m, 0.0)
+    return replace(problem, positions_m=positions_m, reach_m=reach_m, travel_cost_db_per_m=0.0, any_pace=False)
+
+
+def trial_iterations(problem: Problem) -> int:
+    """How many iterations one descent from an imagined formation takes."""
+    return min(max(_TRIAL_ITERATIONS_PER_DRONE * len(problem.ids), _SHORT_TRIAL), _LONG_TRIAL)
+
+
+def moved(solution: Solution, there: Problem) -> Solution:
+    """A solution at a problem's own positions, with weights that keep its beam's direction."""
+    weights = rephase_weights(solution.weights, there.array_at(solution.positions_m), there.array, there.task)
+    return Solution(there.positions_m, weights)
+
+
+def dilated(problem: Problem) -> Floats:
+    """The positions (N, 3), grown about their centre if they are too dense. Parting pairs leaves a poor formation."""
+    growth = min(problem.airspace.dilation_for_room(), _WIDEST_DILATION) - 1
+    moves_m = growth * (problem.positions_m - problem.positions_m.mean(axis=0))
+    moves_m[np.equal(problem.reach_m, 0)] = 0
+    return _inside(problem, problem.positions_m + moves_m) if moves_m.any() else problem.positions_m
+
+
+def with_room(problem: Problem, positions_m: Floats, shift_m: Floats) -> Floats:
+    """The positions (N, 3), pushed apart until the formation can shift by `shift_m` (3,) at any pace."""
+    if not shift_m.any():
+        return positions_m
+    room = RoomToShift(problem, shift_m)
+    moves_wl = (positions_m - problem.positions_m) / problem.wavelength_m
+    if not room.cost(moves_wl, 1.0)[0]:
+        return positions_m
+    moves_wl += np.random.default_rng(0).normal(0, _NUDGE_WL, moves_wl.shape)  # A drone dead ahead has no side.
+    for _ in range(_PUSHES):
+        cost, gradient = room.cost(moves_wl, _PUSH_STIFFNESS)
+        positions_m = _inside(problem, problem.positions_m + problem.wavelength_m * (moves_wl - gradient))
+        moves_wl = (positions_m - problem.positions_m) / problem.wavelength_m
+        if cost < _NUDGE_WL**2:
+            break
+    return positions_m
+
+
+def _inside(problem: Problem, positions_m: Floats) -> Floats:
+    fence = problem.traffic.fence
+    return positions_m if fence is None else positions_m.clip(fence.min_m, fence.max_m)
+
+
+def compact_formation(problem: Problem, random: np.random.Generator) -> Floats | None:
+    """The free drones on a close-packed lattice about their centroid; None if they are too many, or have no room."""
+    traffic = problem.airspace.traffic
+    free = np.asarray(problem.reach_m) > 0
+    count = np.count_nonzero(free)
+    if not count or len(free) > _MOST_DRONES_TO_GATHER:
+        return None
+    widest_margin_m = np.append(traffic.margins_m, traffic.obstacle_margins_m).max()
+    separation_m = traffic.min_separation_m + 2 * widest_margin_m
+    stretch = traffic.downwash_stretch
+    spacing_m = max(_SPARE * separation_m, random.uniform(*_SPACINGS_WL) * problem.wavelength_m)
+
+    side = math.ceil(2.5 * count ** (1 / 3))
+    cells = np.mgrid[-side : side + 1, -side : side + 1, -side : side + 1].reshape(3, -1).T
+    lattice = (cells[cells.sum(axis=1) % 2 == 0] + random.uniform(-0.5, 0.5, 3)) / math.sqrt(2)
+    offsets_m = spacing_m * Rotation.from_quat(random.normal(size=4)).apply(lattice) / stretch
+    sites_m = problem.positions_m[free].mean(axis=0) + offsets_m
+
+    usable = np.full(len(sites_m), True) if traffic.fence is None else traffic.fence.contains(sites_m)
+    fixed_m = np.concatenate([problem.positions_m[~free], traffic.obstacles_m])
+    if len(fixed_m):
+        usable &= KDTree(fixed_m * stretch).query(sites_m * stretch)[0] > spacing_m
+    if np.count_nonzero(usable) < count:
+        return None
+    look = problem.array.bearing(problem.task.aim).unit
+    aspect = math.exp(random.uniform(*np.log(_ASPECTS)))
+    rounded_m = offsets_m[usable] + (1 / aspect - 1) * np.outer(offsets_m[usable] @ look, look)
+    nearest = np.argsort(lengths(rounded_m) * random.uniform(1, 1.3, len(rounded_m)))[:count]
+    positions_m = problem.positions_m.copy()
+    positions_m[free] = sites_m[usable][nearest]
+    return positions_m
