@@ -116,9 +116,8 @@ class Diagnostics:
     def _drones(self, now_s: float) -> Finding:
         with self._core.tracker() as tracker:
             fleet = tracker.state(now_s)
-            known, silent = (
-                fleet.poses.ids_of(fleet.are(kind)) for kind in (MEMBER, NOT_HEARD_OF_LATE | State.UNHEARD)
-            )
+            known = fleet.poses.ids_of(fleet.are(MEMBER))
+            silent = fleet.poses.ids_of(fleet.are(NOT_HEARD_OF_LATE | State.UNHEARD))
         values = {"known": len(known), "silent": len(silent)}
         if silent == known:
             return Finding(ERROR, "no drone has a fresh pose", values)

@@ -154,9 +154,8 @@ class Core:
             dispatcher, flight_causes = dispatcher_for(fleet, self._tracker.flight)
             problem = measured = snapshot.problem
             if dispatcher is not None:
-                dispatcher = replace(
-                    dispatcher, strays=self._problems.strays.ids, centre_m=self._problems.strays.centre_m
-                )
+                strays = self._problems.strays
+                dispatcher = replace(dispatcher, strays=strays.ids, centre_m=strays.centre_m)
                 problem = measured and on_anchors(measured, dispatcher)
             radio_faults = self._calibrator.take_faults() if self._calibrator else []
             events, self._task_changes = [*self._tracker.take_faults(), *radio_faults, *self._events.take()], 0

@@ -20,7 +20,7 @@ _SPEED_SHARE, _ACCEL_SHARE = 0.9, 0.8  # The rest is the vehicle's own, to corre
 _LATE_SHARE = 0.25  # Of the flight: waypoints later than this are stale.
 _REFORMING_SHARE, _SETTLING_S = 0.09, 1.0  # Of a leg's speed; and the time in which a vehicle takes up a new one.
 _MOST_DRONES_IN_A_LEG = 200  # Every pair of lanes is checked, and with more that would make the waypoints late.
-_SAME_TIME_S = 0.025  # Half of the shortest interval.
+SAME_TIME_S = 0.025  # Half of the shortest interval.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +66,7 @@ class Flight:
     @property
     def is_under_way(self) -> bool:
         """Whether it was sent to drones that were flying already."""
-        return self.elapsed_s > _SAME_TIME_S
+        return self.elapsed_s > SAME_TIME_S
 
     @property
     def joined_s(self) -> float:

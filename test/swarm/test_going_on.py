@@ -189,6 +189,8 @@ def test_a_follower_that_ends_off_its_waypoints_flies_on_with_the_margin_that_is
     (cause,) = (cause for cause in last.causes if cause.code == "margin_widened")
     assert (cause.ids, cause.values["margin_m"]) == (("2",), pytest.approx(0.25, abs=0.03))
     assert flown.positions_m[2, 0] > 5
+    flown.fly(20, settle=lambda waypoints_m: waypoints_m + miss_m)
+    assert flown.centres_m[-1, 0] > 11  # With no miss it gets to 15 m. A formation without room for it gets to 8.
     assert min(pdist(positions_m).min() for positions_m in flown.track_m) >= 1
 
 

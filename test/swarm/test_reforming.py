@@ -71,6 +71,14 @@ def test_the_slow_drone_gets_the_near_place_and_a_pinned_one_keeps_its_own():
         assert dealt.positions_m.tolist() == places_m[rows].tolist()
 
 
+def test_a_drone_with_a_wide_margin_keeps_the_place_that_has_room_for_it():
+    positions_m = np.array([[0.0, 0, 0], [5, 0, 0], [10, 0, 0]])
+    places_m = positions_m[[2, 1, 0]]
+    for margins_m, rows in (([0.02, 0.02, 0.05], [2, 1, 0]), ([0.02, 0.02, 0.3], [1, 0, 2])):
+        dealt = assigned(formation_at(places_m), airspace_at(positions_m, margins_m=np.array(margins_m)))
+        assert dealt.positions_m.tolist() == places_m[rows].tolist()
+
+
 def test_steps_that_are_not_flown_are_a_deadlock_though_nothing_seems_to_bar_them():
     airspace = airspace_at(np.array([[0.0, 0, 0], [0, 3, 0]]))
     change = FormationChange(formation_at(airspace.start + np.array([5, 0, 0])), airspace)

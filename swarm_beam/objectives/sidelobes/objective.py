@@ -49,10 +49,8 @@ class SidelobeObjective(Objective):
         """The task with its main-lobe region, and with no more nulls than the drones can place."""
         if not isinstance(memory.content, MainLobe):
             memory.content = MainLobe()
-        served, kept = (
-            memory.content.served(task, positions_m.mean(axis=0), len(positions_m), array),
-            len(positions_m) - 1,
-        )
+        served = memory.content.served(task, positions_m.mean(axis=0), len(positions_m), array)
+        kept = len(positions_m) - 1
         if len(served.nulls) <= kept:
             return served, []
         return replace(served, nulls=served.nulls[:kept]), [

@@ -11,10 +11,9 @@ from swarm_beam.array_types import Floats
 from swarm_beam.causes import Cause, CauseLog, Code
 from swarm_beam.errors import InputError
 from swarm_beam.swarm.fleet import Pose
-from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.flight import SAME_TIME_S, Flight
 from swarm_beam.swarm.following.guard import Guard
 
-_SAME_DEPARTURE_S = 0.025  # Half of the shortest interval.
 _LEAST_FLOWN_SHARE = 0.25  # Of the way that it should have come. A drone with less is not following at all.
 _MOST_FAILURES, _FIRST_RETRY_S, _MOST_DOUBLINGS = 2, 10.0, 4
 
@@ -96,7 +95,7 @@ class Follower:
             flight = replace(flight, elapsed_s=0.0)
         try:
             timely = flight.received_at(now_s)
-            if last is not None and flight.joined_s < last.joined_s + _SAME_DEPARTURE_S:
+            if last is not None and flight.joined_s < last.joined_s + SAME_TIME_S:
                 raise InputError("they are no newer than the last")
             for name in flight.ids:
                 if name not in self.setpoints or self.leaves_out(name):
@@ -194,5 +193,5 @@ class Follower:
 
 
 def _is_same_leg(flight: Flight, other: Flight) -> bool:
-    is_same_time = abs(flight.arrive_s - other.arrive_s) < _SAME_DEPARTURE_S
+    is_same_time = abs(flight.arrive_s - other.arrive_s) < SAME_TIME_S
     return is_same_time and flight.ids == other.ids and np.array_equal(flight.end_m, other.end_m)

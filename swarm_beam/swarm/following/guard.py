@@ -69,10 +69,8 @@ class Guard:
         """The drones at a time, with the reach that is left. Raises `InputError` if that or the fence is broken."""
         settings, pace = self.settings, Pace(self.settings)
         cruise_mps = np.minimum(settings.speeds(flight.ids), settings.max_accel_mps2 * flight.ramp_s)
-        longest_s = (
-            pace.leg_s(settings.top_speed_mps) + 2 * flight.ramp_s if settings.leg_intervals else settings.interval_s
-        )
-        if flight.duration_s > longest_s + 1e-3:
+        longest_leg_s = pace.leg_s(settings.top_speed_mps) + 2 * flight.ramp_s
+        if flight.duration_s > (longest_leg_s if settings.leg_intervals else settings.interval_s) + 1e-3:
             raise InputError(
                 f"they last {flight.duration_s:.1f} s, which is longer than interval_s and leg_intervals allow"
             )

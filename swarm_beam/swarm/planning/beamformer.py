@@ -68,10 +68,8 @@ class Beamformer:
         deadline = None
         if not self.settings.solve_iterations:
             deadline = time.perf_counter() + _PERIOD_SHARE / self.settings.weights_rate_hz
-        effort, idle_ids = (
-            Effort(deadline=deadline, iterations=_ITERATIONS, memory=self._memory),
-            snapshot.status.idle_ids,
-        )
+        effort = Effort(deadline=deadline, iterations=_ITERATIONS, memory=self._memory)
+        idle_ids = snapshot.status.idle_ids
         self._last = beam = objective_for(problem.task).follow(problem, effort, self._start_for(problem))
         return LiveWeights(
             time_s=snapshot.status.poses_time_s,

@@ -11,7 +11,7 @@ from swarm_beam.geometry.vectors import lengths
 from swarm_beam.objectives.interface import Formation
 from swarm_beam.solvers.effort import Memory
 from swarm_beam.solvers.problem import Problem
-from swarm_beam.swarm.planning.reforming import FormationChange, steps_to
+from swarm_beam.swarm.planning.reforming import FormationChange, have_usual_margins, steps_to
 from swarm_beam.swarm.planning.situation import Situation
 
 _SHARE = 0.75  # Of the interval's budget.
@@ -42,7 +42,9 @@ class FormationSearch:
     def __init__(self, problem: Problem, start: Formation, shift_m: Floats | None = None) -> None:
         self.best, self.is_stale = start, False
         self.slices = self.iterations = 0
-        self._problem = replace(problem, margins_m=problem.margins_m + _SPARE_MARGIN * problem.min_separation_m)
+        margins_m = np.asarray(problem.margins_m)
+        margins_m = margins_m.clip(min=margins_m[have_usual_margins(problem.traffic)].max())  # They may swap places.
+        self._problem = replace(problem, margins_m=margins_m + _SPARE_MARGIN * problem.min_separation_m)
         self._shift_m, self._memory = np.zeros(3) if shift_m is None else shift_m, Memory()
         self._refused_db = -math.inf
 
@@ -91,7 +93,6 @@ def dip_on_the_way_db(situation: Situation, formation: Formation) -> float:
     merits_db = [present.merit_db, formation.merit_db]
     steps = steps_to(formation, situation.airspace)
     for share in () if steps <= 1 else (0.5,) if steps <= 3 else (0.3, 0.55, 0.8):
-        merits_db.append(
-            situation.rated((1 - share) * present.positions_m + share * formation.positions_m, present).merit_db
-        )
+        positions_m = (1 - share) * present.positions_m + share * formation.positions_m
+        merits_db.append(situation.rated(positions_m, present).merit_db)
     return present.merit_db - min(merit_db for merit_db in merits_db if math.isfinite(merit_db))

@@ -24,7 +24,7 @@ from swarm_beam.swarm.status import Mode
 _QUICK_ITERATIONS = 60
 _LEAST_STEP_GAIN_DB, _LEAST_CHANGE_GAIN_DB = 0.1, 0.25  # For less, the drones stay where they are.
 _STALLED_GAIN_DB = 0.3  # When a step gains less, the search for another formation begins.
-_FEW_DRONES, _STALLED_STEPS = 30, 3  # More drones gain more from steps than from the search, and get so many tries.
+_FEW_DRONES, _STALLED_STEPS = 30, 5  # More drones gain more from steps than from the search, and get so many tries.
 _NOTABLE_LOSS_DB, _ADAPTING_WL = 1.0, 1.5
 _SETTLING_INTERVALS = 20  # On one plateau. After that the swarm seeks no further.
 _LEAST_RELIEF = 0.02  # Of the separation. Margins change by less with the poses.
@@ -112,13 +112,9 @@ class Navigator:
             return None
         if before.task != beam.task and math.inf > before.merit_db - beam.merit_db > _NOTABLE_LOSS_DB:
             merit_db = max(before.merit_db, self._regaining[0] if self._regaining else -math.inf)
-            self._regaining = (
-                merit_db,
-                now_s + math.ceil(_ADAPTING_WL * settings.wavelength_m / reach_m) * settings.interval_s,
-            )
-        elif self._regaining and (
-            self._stalled_on is not None or beam.merit_db > self._regaining[0] - _NOTABLE_LOSS_DB
-        ):
+            intervals = math.ceil(_ADAPTING_WL * settings.wavelength_m / reach_m)
+            self._regaining = merit_db, now_s + intervals * settings.interval_s
+        elif self._regaining and (self._stalled_on or beam.merit_db > self._regaining[0] - _NOTABLE_LOSS_DB):
             self._regaining = None
         if self._regaining is None:
             return None
@@ -239,9 +235,8 @@ class Navigator:
             return Step(Mode.IMPROVING, solved.positions_m, solved)
         gain_db = solved.merit_db - present.merit_db
         self._stalls = self._stalls + 1 if gain_db < _STALLED_GAIN_DB else 0
-        self._stalled_on = (
-            present if self._stalls >= (_STALLED_STEPS if len(problem.ids) > _FEW_DRONES else 1) else None
-        )
+        if self._stalls >= (_STALLED_STEPS if len(problem.ids) > _FEW_DRONES else 1):
+            self._stalled_on = present
         relief_m = crowding_m - airspace.crowding_m(solved.positions_m - problem.positions_m)
         if gain_db >= _LEAST_STEP_GAIN_DB or relief_m > least_relief_m or not situation.is_inside:
             return Step(Mode.IMPROVING, solved.positions_m, solved)

@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from swarm_beam.airspace.airspace import Airspace
+from swarm_beam.airspace.traffic import Traffic
 from swarm_beam.array_types import Bools, Floats
 from swarm_beam.causes import Cause, Code
 from swarm_beam.geometry.vectors import lengths, shortened
@@ -31,6 +32,7 @@ _NEAR_WL = 0.1  # The mean distance from the places at which the formation's own
 _SLACK_SHARE = 0.3  # Of a drone's step, which it may give up for a better beam on the way.
 _DETOUR_PRICE_DB = 1.0
 _MOST_DEADLOCKS, _SPARE_STEPS = 3, 30
+_USUAL_MARGIN_SHARE = 0.1  # Of the separation, above the median margin.
 
 
 class FormationChange:
@@ -79,10 +81,8 @@ class FormationChange:
             waypoints_m = beam.positions_m
         if self.dip_db is None:
             return Step(Mode.TRAVELLING, waypoints_m, beam)
-        merit_db, duration_s = (
-            self.formation.merit_db,
-            math.ceil(steps_to(self.formation, airspace)) * settings.interval_s,
-        )
+        merit_db = self.formation.merit_db
+        duration_s = math.ceil(steps_to(self.formation, airspace)) * settings.interval_s
         words = situation.objective.describe(problem.task, merit_db)
         notice = Cause.of(Code.REFORMING, (), words, merit_db=merit_db, duration_s=duration_s, dip_db=self.dip_db)
         return Step(Mode.REFORMING, waypoints_m, beam, (notice,))
@@ -115,20 +115,23 @@ class FormationChange:
         if self._last_step_m is None:
             return False
         starts_m, waypoints_m = self._last_step_m
-        meant_m, flown_m = (
-            lengths(ends_m - starts_m)[airspace.reach > 0].sum() for ends_m in (waypoints_m, airspace.start)
-        )
+        meant_m = lengths(waypoints_m - starts_m)[airspace.reach > 0].sum()
+        flown_m = lengths(airspace.start - starts_m)[airspace.reach > 0].sum()
         return bool(flown_m < _LEAST_PROGRESS * meant_m - 1e-6)
 
 
+def have_usual_margins(traffic: Traffic) -> Bools:
+    """Which drones need about as much room as most do, so that they can take each other's places."""
+    widest_m = np.median(traffic.margins_m) + _USUAL_MARGIN_SHARE * traffic.min_separation_m
+    return np.asarray(traffic.margins_m <= widest_m)
+
+
 def assigned(formation: Formation, airspace: Airspace) -> Formation:
-    """The formation with its places dealt out. Slow drones get near places, and a pinned drone keeps its own."""
+    """The formation with its places dealt out. Slow drones get near places; a pinned or a wide one keeps its own."""
     rows = np.arange(len(airspace.start))
-    free = rows[airspace.reach > 0]
-    squared_steps = (
-        cdist(airspace.start[free], formation.positions_m[free], "sqeuclidean") / airspace.reach[free, None] ** 2
-    )
-    rows[free] = free[linear_sum_assignment(squared_steps)[1]]
+    free = rows[(airspace.reach > 0) & have_usual_margins(airspace.traffic)]
+    steps = cdist(airspace.start[free], formation.positions_m[free]) / airspace.reach[free, None]
+    rows[free] = free[linear_sum_assignment(steps**2)[1]]
     return formation.reassigned(rows)
 
 

@@ -27,6 +27,7 @@ _ROOM_PRICE_DB = 1.0  # What the beam gives up for room to step, or for each dou
 _ROOM_ITERATIONS, _ROOM_SLICES = 900, 3  # After either, a gait is judged to cost too much.
 _MOST_DRONES_FOR_LANES, _INTERVALS_INTO_LANES = 30, 6
 _LANE_SPARE = 0.04  # Of the separation, for each drone, so that the lanes can shift from one leg to the next.
+_WIDER_MARGIN = 0.02  # Of the separation. Margins change by less with the poses.
 _SHORT_STEPS = 2  # So short a travel is not worth a change of formation.
 _SAME_HEADING_DEG = (0.5, 10.0)  # For lanes, and for steps.
 _LEAST_GAIN_DB = (0.25, 0.75)  # Likewise: for less, the formation stays as it is.
@@ -47,7 +48,8 @@ class TravelGoal:
         self.goal_m = goal_m
         self._gait = 0
         self._reference: Formation | None = None  # The formation that has room for the gait.
-        self._heading: Floats = np.zeros(3)  # The one that it has room along.
+        self._heading: Floats = np.zeros(3)  # The one that it has room along, with these margins.
+        self._margins_m: Floats | float = 0.0
         self._search: FormationSearch | None = None
         self._change: FormationChange | None = None
         self._standing_db = -math.inf
@@ -92,7 +94,7 @@ class TravelGoal:
         self._drop_what_is_stale(situation, shift_m)
         if self._reference is None:
             self._find_room(situation, present, shift_m)
-        elif np.linalg.norm(shift_m) > _SHORT_STEPS * situation.airspace.reach.min():
+        elif not _is_short(situation, shift_m):
             self._improve(situation, present, shift_m)
         if self._reference is None:
             return situation.staying(Mode.WAITING, Cause.of(Code.SEEKING_ROOM, speed_mps=self._speed_mps(situation)))
@@ -118,37 +120,33 @@ class TravelGoal:
     def _room_m(self, situation: Situation, shift_m: Floats) -> Floats:
         """The part (3,) of a shift that one flight of the gait covers."""
         speed_mps = self._speed_mps(situation)
-        longest_m = (
-            speed_mps * Pace(situation.settings).leg_s(speed_mps) if self._gait == 0 else self._step_m(situation)
-        )
-        return np.asarray(shortened(shift_m[None], longest_m)[0])
+        leg_m = speed_mps * Pace(situation.settings).leg_s(speed_mps)
+        return np.asarray(shortened(shift_m[None], leg_m if self._gait == 0 else self._step_m(situation))[0])
 
     def _drop_what_is_stale(self, situation: Situation, shift_m: Floats) -> None:
-        """Forget a formation that is for other drones or another task, or that lacks room on a new heading."""
-        held = self._reference or (self._search.best if self._search else None)
+        """Forget a formation that is for other drones or another task, or lacks room since a turn or wider margins."""
+        problem, held = situation.problem, self._reference or (self._search.best if self._search else None)
         if situation.is_in_leg:
             self._change = None
-        if held is None:
-            return
-        distance_m = float(np.linalg.norm(shift_m))
-        turn = math.cos(math.radians(_SAME_HEADING_DEG[self._gait > 0]))
-        has_turned = (
-            distance_m > _SHORT_STEPS * situation.airspace.reach.min()
-            and abs(self._heading @ shift_m) < turn * distance_m
-        )
-        room_m = self._room_m(situation, shift_m)
-        if not situation.suits(held) or (has_turned and not _has_room(situation.problem, held.positions_m, room_m)):
-            self._reference = self._search = self._change = None
+        if held is not None and situation.suits(held):
+            least_along_m = math.cos(math.radians(_SAME_HEADING_DEG[self._gait > 0])) * np.linalg.norm(shift_m)
+            has_turned = abs(self._heading @ shift_m) < least_along_m and not _is_short(situation, shift_m)
+            has_widened = np.any(problem.margins_m > self._margins_m + _WIDER_MARGIN * problem.min_separation_m)
+            room_m = self._room_m(situation, shift_m)
+            if not (has_turned or has_widened) or _has_room(problem, held.positions_m, room_m):
+                return
+        self._reference = self._search = self._change = None
 
     def _find_room(self, situation: Situation, present: Formation, shift_m: Floats) -> None:
         """Take the present formation if it has room for the gait, or else search. Slow down if room costs too much."""
         problem, airspace, pace = situation.problem, situation.airspace, Pace(situation.settings)
         distance_m = float(np.linalg.norm(shift_m))
         if self._search is None:
-            self._heading, self._standing_db = shift_m / (distance_m + 1e-12), present.merit_db
+            self._heading, self._margins_m = shift_m / (distance_m + 1e-12), problem.margins_m
+            self._standing_db = present.merit_db
         if self._gait == 0 and not pace.allows_legs(problem.ids):
             self._gait = 1
-        is_short = distance_m <= _SHORT_STEPS * airspace.reach.min()
+        is_short = _is_short(situation, shift_m)
         if is_short or situation.is_in_leg or _has_room(problem, problem.positions_m, self._room_m(situation, shift_m)):
             self._reference, self._search = present, None
             return
@@ -237,6 +235,10 @@ class TravelGoal:
             if situation.airspace.are_clear(positions_m + shift_m).all():
                 return shift_m
         return None
+
+
+def _is_short(situation: Situation, shift_m: Floats) -> bool:
+    return bool(np.linalg.norm(shift_m) <= _SHORT_STEPS * situation.airspace.reach.min())
 
 
 def _gathered_m(positions_m: Floats) -> Floats:

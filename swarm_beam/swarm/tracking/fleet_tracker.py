@@ -219,10 +219,8 @@ class FleetTracker:
             "is_overdue": ages_s > settings.lost_after_s,
         }
         for row in np.flatnonzero(~poses.valid & bodies["is_heard"] & evidence["is_overdue"] & is_member).tolist():
-            bodies["is_heard"][row], poses.positions_m[row] = (
-                False,
-                self.starts_m.get(poses.ids[row], 0),
-            )  # As at first.
+            bodies["is_heard"][row] = False  # It has never been located, so it is taken to be where it starts.
+            poses.positions_m[row] = self.starts_m.get(poses.ids[row], 0)
         states = next_states(bodies["state"], evidence)
         bodies["since_s"][states != bodies["state"]] = now_s
         bodies["state"] = states
@@ -322,10 +320,8 @@ class FleetTracker:
 
     def _record_first_poses(self, poses: Poses, rows: Indices) -> None:
         """Note who is not where the scenario put it, and the height at which each starts."""
-        is_first, is_starting = (
-            ~self._poses.valid[rows],
-            poses.available & np.isnan(self._bodies["start_height_m"][rows]),
-        )
+        is_first = ~self._poses.valid[rows]
+        is_starting = poses.available & np.isnan(self._bodies["start_height_m"][rows])
         for index in np.flatnonzero(is_first | is_starting).tolist():
             pose = poses[index]
             start_m = self.starts_m.get(pose.id, pose.position_m)

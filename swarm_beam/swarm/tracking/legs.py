@@ -88,11 +88,8 @@ class Legs:
         if self.under_way is None:
             if cruising_s < ramp_s:  # It never reaches that speed.
                 cruising_s = ramp_s = math.sqrt(length_m / pace.accel_mps2)
-            start_m, depart_s, arrive_s = (
-                here_m,
-                self.time_s + pace.lead_s,
-                self.time_s + pace.lead_s + cruising_s + ramp_s,
-            )
+            start_m, depart_s = here_m, self.time_s + pace.lead_s
+            arrive_s = depart_s + cruising_s + ramp_s
         else:
             start_m = here_m - moves_m * (ramp_s / 2 / cruising_s)
             depart_s, arrive_s = self.time_s - ramp_s, self.time_s + max(cruising_s, ramp_s / 2) + ramp_s / 2

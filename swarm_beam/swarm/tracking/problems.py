@@ -61,9 +61,8 @@ class ProblemBuilder:
 
     def trial(self, fleet: FleetState, task: Task, fewest: int) -> Problem | None:
         """A new task's problem for the drones that are in the array now, unless they are too few to judge it by."""
-        in_array = (
-            fleet.is_flown & ~self.strays.among(fleet.poses.ids) & ~self._is_grounded(fleet, fleet.poses.positions_m)
-        )
+        is_left_out = self.strays.among(fleet.poses.ids) | self._is_grounded(fleet, fleet.poses.positions_m)
+        in_array = fleet.is_flown & ~is_left_out
         if in_array.sum() < fewest:
             return None
         problem, _ = self._problem(fleet, in_array, fleet.poses.positions_m, task)
