@@ -271,9 +271,9 @@ class Navigator:
 
 
 def _lift_m(situation: Situation) -> float:
-    """How far the centre of a swarm that began flat on its floor is to rise. It stalls if no drone can go down."""
-    problem, reach_m = situation.problem, situation.airspace.reach
-    if problem.traffic.fence is None or problem.ground is not None or problem.travel_cost_db_per_m:
+    """How far the centre of a large, flat swarm is to rise off its floor. Its steps stall if no drone can go down."""
+    problem, reach_m, fence = situation.problem, situation.airspace.reach, situation.problem.traffic.fence
+    if fence is None or len(problem.ids) <= _FEW_DRONES or problem.ground is not None or problem.travel_cost_db_per_m:
         return 0.0
-    is_low = problem.positions_m[:, 2] < problem.traffic.fence.min_m[2] + _LOW_REACH * reach_m
+    is_low = problem.positions_m[:, 2] < fence.min_m[2] + _LOW_REACH * reach_m
     return _LIFT_REACH * float(reach_m.min()) if is_low.mean() > _LOW_SHARE else 0.0
