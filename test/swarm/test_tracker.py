@@ -98,6 +98,15 @@ def test_no_drone_is_sent_into_anothers_downwash():
     assert 8 <= ends["b"][2] < 8.5
 
 
+def test_two_drones_that_are_too_near_are_not_drawn_together_by_their_old_paths():
+    field = Field({"a": (0, 0, 5), "b": (0.8, 0, 5)})
+    field.fly(stuck="ab", a=(0, 0, 6), b=(0.8, 0, 6))
+    field.places["b"] = (0.84, 0, 5)  # Still within its margin of the path.
+    ends = field.wait(0.1).fly(stuck="ab")
+    lanes_m = [np.linspace(field.places[name], ends[name]) for name in "ab"]
+    assert cdist(*lanes_m).min() >= 0.84 - 1e-6
+
+
 def test_the_error_that_a_pose_reports_widens_its_margin():
     field = Field({"a": (0, 0, 5), "b": (4, 0, 5)})
     for _ in range(4):

@@ -40,7 +40,8 @@ class _Progress:
     is_behind
         Whether it is on its path, and short of that place.
     remaining_m : (N, 2, 3)
-        The rest of its path. For one that has arrived, both ends are its anchor.
+        The rest of its path. For one that has arrived, both ends are its anchor. One that is off its path, or too
+        near to another, goes on from its pose, since even the way back onto the path may close a gap.
     """
 
     def __init__(self, fleet: FleetState, flight: Flight | None) -> None:
@@ -62,7 +63,10 @@ class _Progress:
         self.is_off_path = lengths(offsets) > tolerance_m
         self.is_on_time = lengths(positions - due_m) <= tolerance_m
         self.is_behind = (to_end_m > lengths(due_m - ends) + tolerance_m) & ~self.is_off_path
-        resume_from = np.where(self.is_off_path[:, None], positions, positions - offsets)
+        self.breaches = list(breaches(fleet.settings, fleet.limits, poses))
+        too_near = next((cause.ids for cause in self.breaches if cause.code is Code.TOO_NEAR), ())
+        is_too_near = rows_in(too_near, poses.ids) >= 0
+        resume_from = np.where((self.is_off_path | is_too_near)[:, None], positions, positions - offsets)
         resume_from[self.has_arrived] = ends[self.has_arrived]
         self.remaining_m = paths_between(resume_from, ends)
         self.margins_m = np.maximum(fleet.margins_m[fleet.is_flown], lengths(positions - resume_from))
@@ -180,7 +184,7 @@ def dispatcher_for(fleet: FleetState, flight: Flight | None) -> tuple[Dispatcher
     """
     settings, now_s = fleet.settings, fleet.time_s
     progress = _Progress(fleet, flight)
-    poses, causes = progress.poses, list(breaches(settings, fleet.limits, progress.poses))
+    poses, causes = progress.poses, progress.breaches
     lapses = causes_for(
         (Code.OFF_PATH, poses.ids_of(progress.is_off_path)), (Code.BEHIND, poses.ids_of(progress.is_behind))
     )
