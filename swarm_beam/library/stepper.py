@@ -22,11 +22,10 @@ from swarm_beam.radio.pilots import Pilots
 from swarm_beam.solvers.task import Task
 from swarm_beam.solvers.threads import one_blas_thread
 from swarm_beam.swarm.core import Core
-from swarm_beam.swarm.fleet import LEVEL, Pose, rows_from
+from swarm_beam.swarm.fleet import LEVEL, Pose, nonzero_stamp, rows_from
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.status import Report
 
-_EPOCH_S = 1e-9  # A stamp of zero would read as no stamp.
 _SAME_TIME_S = 1e-6
 
 
@@ -140,11 +139,10 @@ class Stepper:
         checks.between("time_s", time_s, max(self._now_s, -1e18), 1e18)
         core, time_s = self._core, float(time_s)
         places, turns = self._by_id("positions_m", positions_m, 3), self._by_id("attitudes", attitudes, 4)
-        heard = None if pilots is None else self._pilots(time_s, pilots)
+        stamp_s = nonzero_stamp(time_s)
+        heard = None if pilots is None else self._pilots(stamp_s, pilots)
         self._now_s = time_s
-        core.observe(
-            [Pose(name, time_s or _EPOCH_S, at, turns.get(name, LEVEL)) for name, at in places.items()], time_s
-        )
+        core.observe([Pose(name, stamp_s, at, turns.get(name, LEVEL)) for name, at in places.items()], time_s)
         if heard is not None:
             core.hear_pilots(heard, time_s)
         first_m = rows_from(tuple(places), np.reshape(list(places.values()), (-1, 3)), self.ids, self._holds_m)
@@ -191,9 +189,9 @@ class Stepper:
             )
         return {one: tuple(row) for one, row in zip(ids, rows.tolist(), strict=True) if not math.isnan(row[0])}
 
-    def _pilots(self, time_s: float, values: Any) -> Pilots:
+    def _pilots(self, stamp_s: float, values: Any) -> Pilots:
         beacons = tuple(range(len(self._core.settings.beacons)))
-        return Pilots(time_s=time_s or _EPOCH_S, ids=self.ids, beacons=beacons, values=values, noise_powers=np.empty(0))
+        return Pilots(time_s=stamp_s, ids=self.ids, beacons=beacons, values=values, noise_powers=np.empty(0))
 
     def _due(self, time_s: float) -> tuple[Floats, Floats]:
         """Where each drone should be at a time, and its velocity. One that has never been heard is on its start."""

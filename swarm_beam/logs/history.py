@@ -10,7 +10,7 @@ import numpy as np
 from swarm_beam.array_types import Bools, Floats, Indices
 from swarm_beam.radio.pilots import Pilots
 from swarm_beam.solvers.task import Task
-from swarm_beam.swarm.fleet import Pose
+from swarm_beam.swarm.fleet import Pose, nonzero_stamp
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.mission import Mission
 from swarm_beam.swarm.planning.beamformer import LiveWeights
@@ -64,10 +64,10 @@ class Track:
         return self.take(first_rows)
 
     def pose(self, name: str, row: int) -> Pose:
-        """One sample. A time of zero is nudged, since it would read as no stamp."""
+        """One sample."""
         return Pose(
             id=name,
-            time_s=float(self.times_s[row]) or 1e-9,
+            time_s=nonzero_stamp(float(self.times_s[row])),
             position_m=tuple(self.positions_m[row].tolist()),
             attitude=tuple(self.attitudes[row].tolist()),
             sigma_m=float(self.sigmas_m[row]),

@@ -99,11 +99,8 @@ class LogPlayerNode(Node):
         now_s = self._start_s + self._steps * _STEP_S
         self._ticks.publish(topics.message_class(topics.CLOCK.kind)(clock=self._write.stamp(now_s)))
         last_step_s = now_s - _STEP_S if self._steps else -math.inf
-        poses = list(
-            {pose.id: pose for pose in poses_between(self._tracks, last_step_s, now_s)}.values()
-        )  # The newest.
-        if poses:
-            self._poses.publish(poses, now_s)
+        if newest := {pose.id: pose for pose in poses_between(self._tracks, last_step_s, now_s)}:
+            self._poses.publish(list(newest.values()), now_s)
         for pilots in self._history.pilots.between(now_s - _STEP_S, now_s):
             self._pilots.publish(self._write.pilots(pilots))
         self._send_orders(now_s)

@@ -112,6 +112,11 @@ def id_order(name: str) -> tuple[int, str]:
     return len(name), name
 
 
+def nonzero_stamp(time_s: float) -> float:
+    """A time as a stamp. Zero is nudged, since it would read as no stamp."""
+    return time_s or 1e-9
+
+
 def rows_in(known_ids: Sequence[str], ids: Sequence[str]) -> Indices:
     """The index in `known_ids` of each of `ids`, and -1 for one that is not there."""
     rows = {name: row for row, name in enumerate(known_ids)}

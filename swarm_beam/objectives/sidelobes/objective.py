@@ -53,9 +53,8 @@ class SidelobeObjective(Objective):
         kept = len(positions_m) - 1
         if len(served.nulls) <= kept:
             return served, []
-        return replace(served, nulls=served.nulls[:kept]), [
-            Cause.of(Code.TOO_MANY_NULLS, nulls=len(served.nulls), kept=kept)
-        ]
+        too_many = Cause.of(Code.TOO_MANY_NULLS, nulls=len(served.nulls), kept=kept)
+        return replace(served, nulls=served.nulls[:kept]), [too_many]
 
     def solve(self, problem: Problem, effort: Effort, start: Formation | None) -> Formation:
         """See `Objective`. Only the default solver can keep near a goal, so with any other the goal itself is taken."""

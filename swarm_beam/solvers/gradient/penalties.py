@@ -41,9 +41,8 @@ class CentreInBox:
         """See `motion.Penalty`."""
         shift = moves_wl.sum(axis=0) / len(moves_wl)
         excess = shift - np.minimum(np.maximum(shift, self._low_wl), self._high_wl)
-        return stiffness * len(moves_wl) * float(excess @ excess), np.broadcast_to(
-            2 * stiffness * excess, moves_wl.shape
-        )
+        gradient = np.broadcast_to(2 * stiffness * excess, moves_wl.shape)
+        return stiffness * len(moves_wl) * float(excess @ excess), gradient
 
 
 class RoomToShift:

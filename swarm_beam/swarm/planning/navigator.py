@@ -15,7 +15,7 @@ from swarm_beam.solvers.effort import Memory
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.planning.formation_search import FormationSearch
 from swarm_beam.swarm.planning.reforming import FormationChange, assigned, attainable
-from swarm_beam.swarm.planning.situation import Situation, Step
+from swarm_beam.swarm.planning.situation import MARGIN_NOISE_SHARE, Situation, Step
 from swarm_beam.swarm.planning.travel import TravelGoal
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.snapshot import Snapshot
@@ -27,7 +27,6 @@ _STALLED_GAIN_DB = 0.3  # When a step gains less, the search for another formati
 _FEW_DRONES, _STALLED_STEPS = 30, 5  # More drones gain more from steps than from the search, and get so many tries.
 _NOTABLE_LOSS_DB, _ADAPTING_WL = 1.0, 1.5
 _SETTLING_INTERVALS = 20  # On one plateau. After that the swarm seeks no further.
-_LEAST_RELIEF = 0.02  # Of the separation. Margins change by less with the poses.
 _DRIFT_WL, _ON_STATION_WL = 0.25, 0.02  # How far the centre may drift from a goal, and be moved for the beam.
 _ROAMING_M = 10.0  # How far it may be moved with no goal and no fence.
 _FLAT_WL = 0.25
@@ -213,7 +212,7 @@ class Navigator:
     def _improve(self, situation: Situation, earlier: Formation | None) -> Step:
         """The one-interval solve. If its gain is slight, the drones stay, and the next solve goes on from it."""
         problem, present, budget, stalled_on = situation.problem, situation.present, situation.budget, self._stalled_on
-        airspace, least_relief_m = problem.airspace, _LEAST_RELIEF * problem.min_separation_m
+        airspace, least_relief_m = problem.airspace, MARGIN_NOISE_SHARE * problem.min_separation_m
         crowding_m = airspace.crowding_m(np.zeros_like(problem.positions_m))
         self._follow_plateau(situation, crowding_m, least_relief_m)
         is_same_task = stalled_on is not None and stalled_on.task == problem.task

@@ -21,6 +21,7 @@ from swarm_beam.swarm.snapshot import Snapshot
 from swarm_beam.swarm.status import Mode
 
 FIT_ITERATIONS = 150
+MARGIN_NOISE_SHARE = 0.02  # Of the separation. Margins change by less with the poses.
 _RATING_SHARE, _RATING_ITERATIONS = 0.5, 30
 
 

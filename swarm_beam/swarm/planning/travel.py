@@ -19,7 +19,7 @@ from swarm_beam.solvers.problem import Problem
 from swarm_beam.swarm.flight import Pace
 from swarm_beam.swarm.planning.formation_search import FormationSearch, dip_on_the_way_db
 from swarm_beam.swarm.planning.reforming import FormationChange, assigned, steps_to
-from swarm_beam.swarm.planning.situation import Situation, Step, shift_to_goal_m
+from swarm_beam.swarm.planning.situation import MARGIN_NOISE_SHARE, Situation, Step, shift_to_goal_m
 from swarm_beam.swarm.status import Mode
 
 _STEP_SHARES = (0.9, 0.9, 0.45, 0.22)  # Of the slowest drone's reach, in each gait. The first cruises where it can.
@@ -27,7 +27,6 @@ _ROOM_PRICE_DB = 1.0  # What the beam gives up for room to step, or for each dou
 _ROOM_ITERATIONS, _ROOM_SLICES = 900, 3  # After either, a gait is judged to cost too much.
 _MOST_DRONES_FOR_LANES, _INTERVALS_INTO_LANES = 30, 6
 _LANE_SPARE = 0.04  # Of the separation, for each drone, so that the lanes can shift from one leg to the next.
-_WIDER_MARGIN = 0.02  # Of the separation. Margins change by less with the poses.
 _SHORT_STEPS = 2  # So short a travel is not worth a change of formation.
 _SAME_HEADING_DEG = (0.5, 10.0)  # For lanes, and for steps.
 _LEAST_GAIN_DB = (0.25, 0.75)  # Likewise: for less, the formation stays as it is.
@@ -131,7 +130,7 @@ class TravelGoal:
         if held is not None and situation.suits(held):
             least_along_m = math.cos(math.radians(_SAME_HEADING_DEG[self._gait > 0])) * np.linalg.norm(shift_m)
             has_turned = abs(self._heading @ shift_m) < least_along_m and not _is_short(situation, shift_m)
-            has_widened = np.any(problem.margins_m > self._margins_m + _WIDER_MARGIN * problem.min_separation_m)
+            has_widened = np.any(problem.margins_m > self._margins_m + MARGIN_NOISE_SHARE * problem.min_separation_m)
             room_m = self._room_m(situation, shift_m)
             if not (has_turned or has_widened) or _has_room(problem, held.positions_m, room_m):
                 return
