@@ -6,6 +6,7 @@ interval_s: 5.0
 max_speed_mps: 1.3  # PX4 descends at 1.5 at most, unless MPC_Z_VEL_MAX_DN is raised.
 max_accel_mps2: 1.0
 min_separation_m: 3.0
+clear_below: true  # No vehicle is above another, so each can land where it is.
 tracking_margin_m: 1.6
 position_sigma_m: 0.35
 travel_cost_db_per_m: 0.05

@@ -135,6 +135,12 @@ class Code(Label):
         "nearer than the minimum separation: {ids}; the nearest are {distance_m:.1f} m apart, and if this lasts they "
         "need more room or speed",
     )
+    STACKED = (
+        "stacked",
+        _WARNING,
+        "nearer over the ground than the minimum separation, so not clear to land: {ids}; the nearest are "
+        "{distance_m:.1f} m apart, and if this lasts they need more room or speed",
+    )
     ENDING_LEG = "ending_leg", _NOTICE, "nobody gets a new place until the leg under way has ended"
     BRAKING = "braking", _WARNING, "the swarm brakes before the end of its leg: {detail}"
     UNSAFE = "unsafe", _ERROR, "no safe waypoints were found: {detail}"

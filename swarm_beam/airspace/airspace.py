@@ -52,7 +52,7 @@ class Airspace:
         self.reach = np.where(lengths(self.entry) <= traffic.reach_m, traffic.reach_m, 0.0)
         paths = traffic.obstacle_paths_m
         self._obstacle_moves = np.zeros_like(traffic.obstacles_m) if paths is None else paths
-        self.pairs = Pairs.joined([self._find_pairs(stretch) for stretch in _stretches(traffic)])
+        self.pairs = Pairs.joined([self._find_pairs(stretch) for stretch in traffic.limits.stretches])
 
     def with_obstacles(self, moves: Floats) -> Floats:
         """The drones' moves, followed by the obstacles'."""
@@ -90,7 +90,7 @@ class Airspace:
 
     def are_clear(self, places_m: Floats) -> Bools:
         """Whether each drone's place (N, 3) has its room from each obstacle where that starts, (N, K)."""
-        traffic, stretch = self.traffic, self.traffic.downwash_stretch
+        traffic, stretch = self.traffic, self.traffic.limits.stretch
         wanted_m = traffic.min_separation_m + np.add.outer(traffic.margins_m, traffic.obstacle_margins_m)
         return np.asarray(cdist(places_m * stretch, traffic.obstacles_m * stretch) >= wanted_m)
 
@@ -103,7 +103,7 @@ class Airspace:
         return np.where(flown, positions.clip(*self.bounds_m), positions)  # The clip undoes rounding.
 
     def _find_pairs(self, stretch: Floats) -> Pairs:
-        """The rows for one shape of the separation: the sphere, or the ellipsoid of the downwash."""
+        """The rows for one shape of the separation."""
         traffic, drones = self.traffic, len(self.start)
         places = np.concatenate([self.start, traffic.obstacles_m]) * stretch
         paths = self.with_obstacles(np.zeros_like(self.start)) * stretch
@@ -219,12 +219,6 @@ def _waypoint_bounds(traffic: Traffic) -> tuple[Floats, Floats]:
     lowest = np.broadcast_to(-np.inf if fence is None else fence.min_m, start.shape)
     highest = np.broadcast_to(np.inf if fence is None else fence.max_m, start.shape)
     return (np.minimum(lowest, start), np.maximum(highest, start)) if traffic.gradual_entry else (lowest, highest)
-
-
-def _stretches(traffic: Traffic) -> list[Floats]:
-    """For each shape that is kept clear, the scale on each axis that makes it a sphere."""
-    has_downwash = traffic.min_vertical_separation_m > traffic.min_separation_m
-    return [np.ones(3), traffic.downwash_stretch] if has_downwash else [np.ones(3)]
 
 
 def _neighbours(places: Floats, radii: Floats, drones: int) -> tuple[Indices, Indices]:

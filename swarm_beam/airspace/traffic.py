@@ -55,6 +55,25 @@ class FlightLimits(NamedTuple):
     min_separation_m: float
     min_vertical_separation_m: float
     fence: Fence | None
+    clear_below: bool = False
+
+    @property
+    def stretch(self) -> Floats:
+        """The scale on each axis, (3,), that turns the largest shape that is kept clear into a sphere."""
+        return self.stretches[-1]
+
+    @property
+    def stretches(self) -> list[Floats]:
+        """The same for each shape, from the smallest: the sphere, the downwash's ellipsoid, and the column.
+
+        A pair that starts inside a larger shape still has to keep out of the smaller ones.
+        """
+        heights = [1.0]
+        if self.min_vertical_separation_m > self.min_separation_m:
+            heights.append(self.min_separation_m / self.min_vertical_separation_m)
+        if self.clear_below:
+            heights.append(0.0)
+        return [np.array([1, 1, height]) for height in heights]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,6 +88,8 @@ class Traffic:
         How far each drone may fly. Zero pins it.
     min_separation_m, min_vertical_separation_m
         The half-axes of the ellipsoid around a drone that no other enters during the flight.
+    clear_below
+        Whether the separation and the margins also hold over the ground, whatever the heights.
     margins_m : one number or (N,)
         Room that each drone adds to the separation, for its tracking error.
     obstacles_m : (K, 3), obstacle_margins_m : one number or (K,)
@@ -88,6 +109,7 @@ class Traffic:
     reach_m: Floats | float = 0.0
     min_separation_m: float = 0.0
     min_vertical_separation_m: float = 0.0
+    clear_below: bool = False
     margins_m: Floats | float = 0.0
     fence: Fence | None = None
     obstacles_m: Floats = field(default_factory=lambda: np.empty((0, 3)))
@@ -108,12 +130,6 @@ class Traffic:
         keep("obstacle_margins_m", checks.one_each("obstacle_margins_m", self.obstacle_margins_m, obstacles))
 
     @property
-    def downwash_stretch(self) -> Floats:
-        """The scale on each axis, (3,), that turns the ellipsoid of the separation into a sphere."""
-        return downwash_stretch(self.min_separation_m, self.min_vertical_separation_m)
-
-
-def downwash_stretch(min_separation_m: float, min_vertical_separation_m: float) -> Floats:
-    """The scale on each axis, (3,), that turns an ellipsoid with these half-axes into a sphere."""
-    has_downwash = min_vertical_separation_m > min_separation_m
-    return np.array([1, 1, min_separation_m / min_vertical_separation_m if has_downwash else 1.0])
+    def limits(self) -> FlightLimits:
+        """The separation and the fence."""
+        return FlightLimits(self.min_separation_m, self.min_vertical_separation_m, self.fence, self.clear_below)

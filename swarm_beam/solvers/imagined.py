@@ -20,6 +20,7 @@ _TRIAL_ITERATIONS_PER_DRONE = 10
 _MOST_DRONES_TO_GATHER = 30  # A larger swarm has so many good formations that one is near any start.
 _SPACINGS_WL = (0.35, 0.8)  # The range of a compact start's spacing, where the separation allows.
 _ASPECTS = (0.4, 3.0)  # The range of its length along the beam over its width.
+_HEIGHTS_WL = 0.4  # How far above and below the centre it puts drones that have a column each.
 _SPARE = 1.05  # A compact start's spacing over the separation, at least.
 _PUSHES, _PUSH_STIFFNESS, _NUDGE_WL = 200, 0.2, 1e-3
 _WIDEST_DILATION = 3.0
@@ -82,13 +83,12 @@ def compact_formation(problem: Problem, random: np.random.Generator) -> Floats |
         return None
     widest_margin_m = np.append(traffic.margins_m, traffic.obstacle_margins_m).max()
     separation_m = traffic.min_separation_m + 2 * widest_margin_m
-    stretch = traffic.downwash_stretch
+    stretch = traffic.limits.stretch
     spacing_m = max(_SPARE * separation_m, random.uniform(*_SPACINGS_WL) * problem.wavelength_m)
-
-    side = math.ceil(2.5 * count ** (1 / 3))
-    cells = np.mgrid[-side : side + 1, -side : side + 1, -side : side + 1].reshape(3, -1).T
-    lattice = (cells[cells.sum(axis=1) % 2 == 0] + random.uniform(-0.5, 0.5, 3)) / math.sqrt(2)
-    offsets_m = spacing_m * Rotation.from_quat(random.normal(size=4)).apply(lattice) / stretch
+    if traffic.clear_below:
+        offsets_m = _columns(count, spacing_m, problem.wavelength_m, random)
+    else:
+        offsets_m = _close_packed(count, spacing_m, random) / stretch
     sites_m = problem.positions_m[free].mean(axis=0) + offsets_m
 
     usable = np.full(len(sites_m), True) if traffic.fence is None else traffic.fence.contains(sites_m)
@@ -104,3 +104,21 @@ def compact_formation(problem: Problem, random: np.random.Generator) -> Floats |
     positions_m = problem.positions_m.copy()
     positions_m[free] = sites_m[usable][nearest]
     return positions_m
+
+
+def _close_packed(count: int, spacing_m: float, random: np.random.Generator) -> Floats:
+    """Ample sites (K, 3) for so many drones, on a face-centred cubic lattice that is turned at random."""
+    side = math.ceil(2.5 * count ** (1 / 3))
+    cells = np.mgrid[-side : side + 1, -side : side + 1, -side : side + 1].reshape(3, -1).T
+    lattice = (cells[cells.sum(axis=1) % 2 == 0] + random.uniform(-0.5, 0.5, 3)) / math.sqrt(2)
+    return spacing_m * Rotation.from_quat(random.normal(size=4)).apply(lattice)
+
+
+def _columns(count: int, spacing_m: float, wavelength_m: float, random: np.random.Generator) -> Floats:
+    """The same with no site above another: a hexagonal lattice over the ground, at random heights."""
+    side = math.ceil(1.5 * math.sqrt(count))
+    cells = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1).T + random.uniform(-0.5, 0.5, 2)
+    angles = random.uniform(0, 2 * math.pi) + np.array([0, math.pi / 3])
+    ground_m = spacing_m * cells @ np.column_stack([np.cos(angles), np.sin(angles)])
+    heights_m = _HEIGHTS_WL * wavelength_m * random.uniform(-1, 1, len(cells))
+    return np.column_stack([ground_m, heights_m])

@@ -32,7 +32,7 @@ def limits_for(array: Array, offsets_m: Floats | None, given: FlightLimits) -> F
 
     `offsets_m` (N, 3) are from the drones to their antennas.
     """
-    level_m, vertical_m, fence = given
+    level_m, vertical_m, fence, clear_below = given
     if array.coupling is not None and not array.coupling.is_measured:
         needed_m = np.array(wire_clearance.separation_wl(array.wires)) * array.wavelength_m
         if offsets_m is not None:
@@ -47,4 +47,4 @@ def limits_for(array: Array, offsets_m: Floats | None, given: FlightLimits) -> F
         fence = fence or Fence((-MAX_COORDINATE_M,) * 3, (MAX_COORDINATE_M,) * 3)
         floor_m = np.clip(floor_wl * array.wavelength_m + hanging_m, fence.min_m[2], fence.max_m[2])
         fence = Fence((*fence.min_m[:2], floor_m), fence.max_m)
-    return FlightLimits(level_m, vertical_m, fence)
+    return FlightLimits(level_m, vertical_m, fence, clear_below)

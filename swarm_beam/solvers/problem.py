@@ -74,6 +74,7 @@ _KINDS = {
     "coupling": (Coupling | None, "a Coupling(load_ohm)"),
     "ground": (Ground | None, "a Ground(permittivity, conductivity_s_per_m)"),
     "scatterers": (Scatterers | None, "a Scatterers(positions_m, antennas)"),
+    "clear_below": (bool | np.bool_, "True or False"),
     "any_pace": (bool | np.bool_, "True or False"),
 }
 
@@ -95,6 +96,8 @@ class Problem:
     min_separation_m, min_vertical_separation_m
         The half-axes of the ellipsoid around a drone that no other enters during the flight.
         A pair that starts inside it does not close further.
+    clear_below
+        Keep the separation and the margins over the ground too, so that each drone can land where it is.
     margins_m : one number or (N,)
         Room that each drone adds to the separation, for its tracking error.
     any_pace
@@ -140,6 +143,7 @@ class Problem:
     reach_m: Floats | float = 0.0
     min_separation_m: float = 0.0
     min_vertical_separation_m: float = 0.0
+    clear_below: bool = False
     margins_m: Floats | float = 0.0
     any_pace: bool = False
     fence: Fence | None = None
@@ -165,6 +169,8 @@ class Problem:
             checks.between(name, getattr(self, name), 0)
         if self.min_vertical_separation_m and not 0 < self.min_separation_m <= self.min_vertical_separation_m:
             raise InputError("min_vertical_separation_m needs a min_separation_m above 0 and no larger")
+        if self.clear_below and not self.min_separation_m:
+            raise InputError("clear_below needs a min_separation_m above 0")
         self._keep("wavelength_m", _wavelength_m(self.wavelength_m, frequency_hz))
         self._settle_drones()
         self._settle_radios()
@@ -277,7 +283,7 @@ class Problem:
     @cached_property
     def traffic(self) -> Traffic:
         """The limits on the flight: those that are given, and the room that the antennas need."""
-        given = FlightLimits(self.min_separation_m, self.min_vertical_separation_m, self.fence)
+        given = FlightLimits(self.min_separation_m, self.min_vertical_separation_m, self.fence, self.clear_below)
         return Traffic(
             ids=self.ids,
             positions_m=self.positions_m,

@@ -161,7 +161,7 @@ def _separation(problem: Problem, plan: Plan) -> Iterator[str]:
         return
     vertical_m = problem.min_vertical_separation_m or level_m
     places_m = np.vstack([plan.positions_m, problem.obstacles_m])
-    stretched_m = places_m * [1, 1, level_m / vertical_m]
+    stretched_m = places_m * [1, 1, 0 if problem.clear_below else level_m / vertical_m]
     pairs = KDTree(stretched_m).query_pairs(level_m * (1 - _SEPARATION_SLACK), output_type="ndarray")
     pairs = pairs[pairs[:, 0] < len(plan.ids)]
     if not len(pairs):
@@ -169,9 +169,15 @@ def _separation(problem: Problem, plan: Plan) -> Iterator[str]:
     first, second = pairs[np.linalg.norm(stretched_m[pairs[:, 0]] - stretched_m[pairs[:, 1]], axis=1).argmin()]
     other = repr(plan.ids[second]) if second < len(plan.ids) else "one that is out of the array"
     asked = f"{level_m:g} m" + (f" ({vertical_m:g} m vertically)" if vertical_m > level_m else "")
+    apart = f"{math.dist(places_m[first], places_m[second]):.2f} m apart"
+    if problem.clear_below:
+        apart, asked = (
+            f"{math.dist(stretched_m[first], stretched_m[second]):.2f} m apart over the ground",
+            f"{level_m:g} m",
+        )
     others = f", and {len(pairs) - 1} more pairs are too near" if len(pairs) > 1 else ""
     yield (
-        f"drones {plan.ids[first]!r} and {other} end {math.dist(places_m[first], places_m[second]):.2f} m apart, under "
+        f"drones {plan.ids[first]!r} and {other} end {apart}, under "
         f"the separation of {asked}{others}; start them farther apart, or give them more speed or intervals"
     )
 

@@ -116,6 +116,7 @@ class Settings:
     solve_share: float = number(0.7, "The share of each interval that the solver may use.", 0.01, 0.95)
     solve_iterations: int = number(0, "A repeatable budget for each solve, in place of time. 0 is off.")
     leg_intervals: int = number(6, "How many intervals one leg of travel cruises for. 0 is off.", 0, 60)
+    clear_below: bool = flag("Keep the separation over the ground too, so that each drone can land where it is.")
     freeze: bool = flag("Start frozen: keep the beam, and move no drone for it.")
     open_loop: bool = flag("Nobody flies the waypoints, as in a replay, so judge no drone by them.")
     shared_pace: bool = flag("Trust all drones to fly in step and brake together, so that paths may cross.")
@@ -142,6 +143,8 @@ class Settings:
             checks.points("travel.to_m", [self.travel_to_m])
         if self.min_vertical_separation_m and not 0 < self.min_separation_m <= self.min_vertical_separation_m:
             raise InputError("min_vertical_separation_m needs a min_separation_m above 0 and no larger")
+        if self.clear_below and not self.min_separation_m:
+            raise InputError("clear_below needs a min_separation_m above 0")
 
     def speeds(self, ids: Iterable[str]) -> Floats:
         """The top speed of each drone."""
@@ -162,9 +165,14 @@ class Settings:
         noise_m = _NOISE_SIGMAS * np.maximum(sigma_m, self.position_sigma_m)
         return np.maximum(self.tracking_m + noise_m, _LEAST_TOLERANCE_M)
 
+    @property
+    def limits(self) -> FlightLimits:
+        """The separation and the fence, as they are given."""
+        return FlightLimits(self.min_separation_m, self.min_vertical_separation_m, self.fence, self.clear_below)
+
     def flight_limits(self, drones: Bodies, fence: Fence | None) -> FlightLimits:
         """The separation and the fence for some drones, whose antennas may ask for more than the scenario does."""
-        given = FlightLimits(self.min_separation_m, self.min_vertical_separation_m, fence)
+        given = self.limits._replace(fence=fence)
         drones = self._with_known_antennas(drones)
         if not drones.ids or (self.coupling is None and self.ground is None):
             return given
@@ -199,9 +207,7 @@ class Settings:
         """
         offsets_m, antennas = self._mounted(Bodies(ids, positions_m, attitudes))
         given: dict[str, Any] = self._surroundings(ids, idle, is_true=False) | {
-            "min_separation_m": self.min_separation_m,
-            "min_vertical_separation_m": self.min_vertical_separation_m,
-            "fence": self.fence,
+            **self.limits._asdict(),
             "method": self.method,
             "travel_cost_db_per_m": self.travel_cost_db_per_m,
             "phase_sigma_deg": self.phase_sigma_deg,

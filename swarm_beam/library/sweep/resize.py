@@ -42,6 +42,8 @@ def _free_places(problem: Problem, taken_m: Floats, spacing_m: float, random: np
     steps_m = 1.001 * spacing_m * bearings / lengths(bearings)[:, None]
     places_m = random.choice(taken_m, _CANDIDATES) + steps_m
     is_free = cdist(places_m, taken_m).min(axis=1) >= spacing_m
+    if problem.clear_below:
+        is_free &= cdist(places_m[:, :2], taken_m[:, :2]).min(axis=1) >= problem.min_separation_m
     is_free &= places_m[:, 2] >= problem.positions_m[:, 2].min()
     if problem.fence is not None:
         is_free &= problem.fence.contains(places_m)

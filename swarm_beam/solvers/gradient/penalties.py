@@ -57,7 +57,7 @@ class RoomToShift:
         self._start_wl = traffic.positions_m / self._wavelength_m
         self._shift_wl = shift_m / self._wavelength_m
         self._radii_wl = (traffic.min_separation_m / 2 + np.asarray(traffic.margins_m)) / self._wavelength_m
-        self._stretch = traffic.downwash_stretch
+        self._stretch = traffic.limits.stretch
 
     def cost(self, moves_wl: Floats, stiffness: float) -> tuple[float, Floats]:
         """See `motion.Penalty`."""

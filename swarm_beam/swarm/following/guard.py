@@ -117,9 +117,8 @@ class Guard:
             ids=ids,
             positions_m=start_m,
             reach_m=reach_m,
-            min_separation_m=settings.min_separation_m,
-            min_vertical_separation_m=settings.min_vertical_separation_m,
             margins_m=_CHECKED_MARGIN_SHARE * settings.margin_m(),
             obstacles_m=positions_of(poses, (name for name in poses if name not in flying)),
             obstacle_margins_m=settings.margin_m() - settings.tracking_margin_m / 2,
+            **settings.limits._replace(fence=None)._asdict(),
         )

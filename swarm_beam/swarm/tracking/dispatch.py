@@ -23,6 +23,7 @@ from swarm_beam.swarm.tracking.pose_checks import breaches
 
 _RESUME_MARGIN_SHARE = 0.5  # An old path was checked with the whole margins, and noise must not close it.
 _ROUNDING_M = 1e-9
+_TOO_NEAR = (Code.TOO_NEAR, Code.STACKED)
 _LEAST_PROGRESS = 0.1  # Of the reach: a wish that gains less on the fence does not count as a way back.
 _GIVE_WAY_ROUNDS = 12
 _OLDEST_UNSTAMPED_S = 1.0  # The age that a pose with no stamp is taken to stay under.
@@ -64,7 +65,7 @@ class _Progress:
         self.is_on_time = lengths(positions - due_m) <= tolerance_m
         self.is_behind = (to_end_m > lengths(due_m - ends) + tolerance_m) & ~self.is_off_path
         self.breaches = list(breaches(fleet.settings, fleet.limits, poses))
-        too_near = next((cause.ids for cause in self.breaches if cause.code is Code.TOO_NEAR), ())
+        too_near = next((cause.ids for cause in self.breaches if cause.code in _TOO_NEAR), ())
         is_too_near = rows_in(too_near, poses.ids) >= 0
         resume_from = np.where((self.is_off_path | is_too_near)[:, None], positions, positions - offsets)
         resume_from[self.has_arrived] = ends[self.has_arrived]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from swarm_beam.airspace.traffic import COINCIDENT_M, FARTHEST_M, FlightLimits, downwash_stretch
+from swarm_beam.airspace.traffic import COINCIDENT_M, FARTHEST_M, FlightLimits
 from swarm_beam.array_types import Bools, Floats
 from swarm_beam.causes import Cause, Code, causes_for
 from swarm_beam.geometry.vectors import lengths
@@ -132,11 +132,12 @@ def breaches(settings: Settings, limits: FlightLimits, poses: Poses) -> Iterator
     positions, separation_m = poses.positions_m, settings.min_separation_m
     if not separation_m:
         return
-    stretched = positions * downwash_stretch(separation_m, settings.min_vertical_separation_m)
+    stretched = positions * settings.limits.stretch
     pairs = KDTree(stretched).query_pairs(separation_m - 1e-6, output_type="ndarray")
     if len(pairs):
-        least_m = lengths(positions[pairs[:, 0]] - positions[pairs[:, 1]]).min()
-        yield Cause.of(Code.TOO_NEAR, poses.ids_of(np.unique(pairs)), distance_m=least_m)
+        places_m, code = (stretched, Code.STACKED) if settings.clear_below else (positions, Code.TOO_NEAR)
+        least_m = lengths(places_m[pairs[:, 0]] - places_m[pairs[:, 1]]).min()
+        yield Cause.of(code, poses.ids_of(np.unique(pairs)), distance_m=least_m)
 
 
 def _spacing_m(positions_m: Floats) -> float:
