@@ -39,7 +39,7 @@ class Audit:
         self._ids, self._waypoints_m = scenario.ids, np.array(scenario.positions_m)
         self._first, self._second = np.triu_indices(len(self._ids), 1)
         height_m = max(settings.min_vertical_separation_m, settings.min_separation_m)
-        self._stretch = np.array([1, 1, settings.min_separation_m / height_m])
+        self._stretch = np.array([1, 1, 0 if settings.clear_below else settings.min_separation_m / height_m])
         self._noise_m = _NOISE_SIGMAS * settings.position_sigma_m
         floor_m = scenario.positions_m[:, 2].min() - self._noise_m - 2 * settings.margin_m()
         self._box_m = (settings.fence.min_m, settings.fence.max_m) if settings.fence else ((-1e9, -1e9, floor_m), 1e9)

@@ -20,7 +20,7 @@ ARGUMENTS = {
 
 
 def nodes(context):
-    """Both nodes. One that dies is started again, and the follower then waits for `engage`."""
+    """Both nodes. One that dies is started again, and the follower then holds the drones that it was steering."""
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     common = {
         "scenario": ParameterValue(given["scenario"], value_type=str),
@@ -35,7 +35,7 @@ def nodes(context):
             output="screen",
             additional_env=restart_environment(),
             respawn=True,
-            respawn_delay=1.0,
+            respawn_delay=0.1 if name == "follower" else 1.0,
             on_exit=end_launch_on_bad_input,
         )
         for name, files in parameter_files(Path(given["params_file"]), ["planner", "follower"]).items()

@@ -151,6 +151,25 @@ class Code(Label):
         "the follower leaves out {ids}, which {detail}; check its mode, and call engage to try it again at once",
     )
     FOLLOWER = "follower", _WARNING, "the follower says: {detail}"
+    MAY_STACK = (
+        "may_stack",
+        _NOTICE,
+        "without clear_below the planner may put one drone above another, and a failsafe would land it on that one; "
+        "set clear_below: true",
+    )
+    MAKING_WAY = (
+        "making_way",
+        _WARNING,
+        "the swarm spreads out from under these, and waits while they may come down: {ids}",
+    )
+    ADRIFT = (
+        "adrift",
+        _WARNING,
+        "the swarm climbs above these, which have lost their position, and waits until they are down: {ids}",
+    )
+    BATTERY_LOW = "battery_low", _WARNING, "battery is low: {ids}; the lowest has {charge:.0%}, so plan to land"
+    BATTERY_SPENT = "battery_spent", _WARNING, "out of the array, and has to land for its battery: {ids}"
+    RADIOS_SILENCED = "radios_silenced", _WARNING, "the radios have been silenced; swarm-beam fleet engage ends that"
 
     # Orders and modes
     NO_TASK = "no_task", _WARNING, "there is no task yet"

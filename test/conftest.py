@@ -43,9 +43,10 @@ def scenario_file(tmp_path):
 
 
 @pytest.fixture
-def graph(ros, tmp_path):
+def graph(ros, tmp_path, monkeypatch):
     """A namespace of the test's own, in which it starts nodes and listens to topics."""
     from ros_support import open_graph
 
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
     with open_graph(tmp_path) as opened:
         yield opened

@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 import subprocess
+import sys
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -41,6 +42,13 @@ class Graph:
         answer = client.call_async(Trigger.Request())
         self.wait(answer.done)
         return answer.result()
+
+    def fleet(self, *arguments, timeout_s=60):
+        """The exit status and the output of `swarm-beam fleet`, with this node's callbacks going on meanwhile."""
+        command = [sys.executable, "-m", "swarm_beam", "fleet", *arguments, "--namespace", self.namespace]
+        with running(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+            self.wait(lambda: process.poll() is not None, timeout_s)
+            return process.returncode, process.communicate()[0]
 
     def start_both(self, scenario, **planner_parameters):
         planner = self.start("planner", scenario=str(scenario), use_sim_time=True, **planner_parameters)

@@ -3,6 +3,7 @@
 /**:
   ros__parameters:
     frame_id: world
+    clear_below: true  # No drone is above another, so each can land where it is.
 
 follower:
   ros__parameters:

@@ -80,6 +80,13 @@ class Airspace:
         gaps = crowded.gaps + crowded.changes(self.with_obstacles(moves))
         return float(np.maximum(crowded.wanted - lengths(gaps), 0).sum())
 
+    @property
+    def is_stacked(self) -> bool:
+        """Whether, with `clear_below`, a pair is nearer over the ground than a margin's noise explains."""
+        columns = self.pairs.take(self.pairs.stretch[:, 2] == 0)
+        least_m = np.maximum(_CROWDED_SHARE * columns.wanted, self.traffic.min_separation_m - _SLACK_M)
+        return bool((lengths(columns.gaps) < least_m).any())
+
     def dilation_for_room(self) -> float:
         """The factor by which a swarm must grow to give its typical crowded pair room; 1 if few drones are crowded."""
         crowded = self.pairs.take(lengths(self.pairs.gaps) < _CROWDED_SHARE * self.pairs.wanted)

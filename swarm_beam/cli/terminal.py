@@ -4,6 +4,7 @@ import contextlib
 import errno
 import math
 import os
+import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -21,6 +22,8 @@ _ANTENNA_MODELS = {
     "measured": "coupled as measured",
 }
 _MOST_LEVELS = 8
+_HOME, _CLEAR_LINE, _CLEAR_BELOW = "\x1b[H", "\x1b[K", "\x1b[J"
+_OWN_SCREEN, _FORMER_SCREEN = "\x1b[?1049h\x1b[?25l", "\x1b[?25h\x1b[?1049l"  # With the cursor hidden, and shown.
 
 
 def remark(line: str) -> None:
@@ -67,6 +70,31 @@ def case_counter(total: int) -> Iterator[Callable[[int], None]]:
                 bar.update(done - bar.n)
 
         yield show
+
+
+@contextlib.contextmanager
+def redrawing() -> Iterator[Callable[[list[str]], None]]:
+    """A function that shows some lines in place of the last, cut to the terminal. A file gets them all, in turn."""
+    if not sys.stdout.isatty():
+        yield lambda lines: print_result("\n".join([*lines, ""]))
+        return
+
+    def draw(lines: list[str]) -> None:
+        columns, rows = shutil.get_terminal_size()
+        lines = [part for line in lines for part in _folded(line, columns - 1)]
+        if len(lines) >= rows:
+            lines[max(rows - 2, 0) :] = [f"and {len(lines) - rows + 2} more lines; --once prints them all"]
+        print_result(_HOME + "\n".join(line + _CLEAR_LINE for line in lines) + _CLEAR_BELOW)
+
+    print_result(_OWN_SCREEN)
+    try:
+        yield draw
+    finally:
+        print_result(_FORMER_SCREEN)
+
+
+def _folded(line: str, width: int) -> list[str]:
+    return textwrap.wrap(line, max(width, 20), subsequent_indent=" " * 9, break_on_hyphens=False) or [""]
 
 
 def _levels(values: tuple[float, ...]) -> str:

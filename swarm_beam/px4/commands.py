@@ -1,70 +1,18 @@
 """Exchanges with a vehicle that take time. Each is a generator, to be advanced after every poll."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Generator, Iterable, Mapping
-from typing import NoReturn, TypeVar
+from collections.abc import Callable
+from typing import NoReturn
 
 from swarm_beam.px4 import modes
 from swarm_beam.px4.link import mavlink
 from swarm_beam.px4.vehicle import Vehicle
+from swarm_beam.swarm.following.steps import RefusedError, Steps
 
-_T = TypeVar("_T")
-Steps = Generator[None, None, _T]
-
-_MOST_CAUSES = 3
 _RETRY_S = 0.4
 _PATIENCE_S = 5.0  # With the time to fetch a reason, inside the 10 s after which an armed, idle vehicle disarms.
 _REPORT_WAIT_S, _TEXTS_WAIT_S = 0.8, 0.6
 _REFUSALS = {1: "rejected for now", 2: "denied", 3: "unsupported", 4: "failed", 6: "cancelled"}
-
-
-class RefusedError(Exception):
-    """What was asked cannot be done. The message is one line with the cause."""
-
-
-def together(ids: Iterable[str], job: Callable[[str], Steps[None]]) -> Steps[dict[str, str]]:
-    """Run a job for each vehicle, side by side. Returns why each one failed that did."""
-    running = {name: job(name) for name in ids}
-    failures = {}
-    while True:
-        for name, steps in list(running.items()):
-            try:
-                next(steps)
-            except StopIteration:
-                del running[name]
-            except RefusedError as error:
-                del running[name]
-                failures[name] = str(error)
-        if not running:
-            return failures
-        yield
-
-
-def summarise(failures: Mapping[str, str]) -> str:
-    """One line on the first few causes, each told once. `failures` has words to follow each vehicle's name."""
-    ids_by_cause = defaultdict(list)
-    for name, cause in failures.items():
-        ids_by_cause[cause].append(name)
-    sentences = []
-    for cause, (first, *others) in ids_by_cause.items():
-        more = f" (and {len(others)} more)" if others else ""
-        sentences.append(f"drone {first!r}{more} {cause}")
-    if len(sentences) > _MOST_CAUSES:
-        sentences[_MOST_CAUSES:] = [f"And {len(sentences) - _MOST_CAUSES} more"]
-    return ". ".join(sentences)
-
-
-def require_none(failures: Mapping[str, str]) -> None:
-    """Raise `RefusedError` if any vehicle failed."""
-    if failures:
-        raise RefusedError(summarise(failures))
-
-
-def require_all(ids: Iterable[str], job: Callable[[str], Steps[None]]) -> Steps[None]:
-    """Run a job for each vehicle to its end, and raise `RefusedError` if any failed."""
-    failures = yield from together(ids, job)
-    require_none(failures)
 
 
 def wait(vehicle: Vehicle, seconds: float) -> Steps[None]:
@@ -169,7 +117,13 @@ def _command(
 
 
 def _refuse_with_reason(vehicle: Vehicle, cause: str) -> Steps[NoReturn]:
-    """Raise `RefusedError` with PX4's own words after the cause.
+    """Raise `RefusedError` with PX4's own words after the cause."""
+    reasons = "; ".join((yield from fetch_texts(vehicle)))
+    raise RefusedError(f"{cause} (PX4: {reasons})" if reasons else cause)
+
+
+def fetch_texts(vehicle: Vehicle) -> Steps[list[str]]:
+    """PX4's recent warnings, and its failed checks.
 
     PX4 tells its failed checks only when they change or when it is asked. It keeps the texts for 5 s,
     and sends them only to a ground station. So ask first, while a missing ground station still counts.
@@ -182,5 +136,4 @@ def _refuse_with_reason(vehicle: Vehicle, cause: str) -> Steps[NoReturn]:
     for _ in range(2):  # In case one is lost.
         vehicle.link.act_as_ground_station(vehicle.now_s)
         yield from wait(vehicle, _TEXTS_WAIT_S)
-    reasons = "; ".join(vehicle.texts.lines())
-    raise RefusedError(f"{cause} (PX4: {reasons})" if reasons else cause)
+    return vehicle.texts.lines()

@@ -21,6 +21,9 @@ _HARDEST_ACCEL_MPS2 = 10.0
 _SETTLE_S = 0.3  # For the origin and the position, which travel apart, to agree again.
 _FARTHEST_M = 1e7
 _POSITION_VARIANCES = (0, 6, 11)  # In the upper triangle of the pose's covariance.
+_FIXES = ("none", "none", "2D", "3D", "DGPS", "RTK float", "RTK fixed", "static", "PPP")  # By GPS_FIX_TYPE.
+_COASTING_GROWTH = 1.5  # An error that has grown by this factor with no fix has nothing else to bound it.
+_LONGEST_COASTING_S = 12.0  # PX4 gives up after 10 s at most. One that goes on has another source of position.
 _NO_ATTITUDE = (math.nan,) * 4
 
 
@@ -57,12 +60,15 @@ class Estimate:
         Its yaw as PX4 counts it, clockwise from north.
     sample_count
         How many positions have come, trusted or not.
+    fix
+        The kind of its satellite fix; empty if it has told of no receiver.
     """
 
     def __init__(self, name: str, site: Site, timeout_s: float) -> None:
         self.pose: Pose | None = None
         self.heading_rad, self.sample_count = 0.0, 0
-        self.clock = VehicleClock()
+        self.clock, self.fix = VehicleClock(), ""
+        self._has_fix, self._fix_s, self._sigma_with_fix_m = False, -math.inf, math.inf
         self._name, self._site, self._timeout_s = name, site, timeout_s
         self._origin: Place | None = None
         self._sample: Sample | None = None
@@ -86,6 +92,18 @@ class Estimate:
     def is_global(self) -> bool:
         """Whether PX4 knows where on the Earth it is, which its Hold mode needs."""
         return bool(self._flags & mavlink.ESTIMATOR_POS_HORIZ_ABS)
+
+    @property
+    def lacks_fix(self) -> bool:
+        """Whether its receiver gives no position in three dimensions, though one is needed."""
+        return bool(self.fix) and not self._has_fix and not self._site.motion_capture
+
+    def is_adrift(self, now_s: float) -> bool:
+        """Whether PX4 has lost its position, or is about to: it first flies on by dead reckoning for some seconds."""
+        if self._sample is None or now_s - self._flags_s > _FLAGS_TIMEOUT_S:
+            return False
+        has_grown = self._sample.sigma_m > _COASTING_GROWTH * self._sigma_with_fix_m
+        return not self.is_local or (self.lacks_fix and has_grown and now_s - self._fix_s < _LONGEST_COASTING_S)
 
     def fault(self, now_s: float) -> str | None:
         """Why the pose is not to be trusted, as words to follow the vehicle's name, or None if it is."""
@@ -123,6 +141,13 @@ class Estimate:
         """Take an ``ESTIMATOR_STATUS``."""
         self._flags, self._flags_s = message.flags, now_s
         self._status_sigma_m = _largest_known([message.pos_horiz_accuracy / math.sqrt(2), message.pos_vert_accuracy])
+
+    def on_fix(self, message: Any, now_s: float) -> None:
+        """Take a ``GPS_RAW_INT``."""
+        self.fix = _FIXES[min(message.fix_type, len(_FIXES) - 1)]
+        self._has_fix = message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX
+        if self._has_fix and self._sample is not None:
+            self._fix_s, self._sigma_with_fix_m = now_s, self._sample.sigma_m
 
     def on_origin(self, message: Any, now_s: float) -> None:
         """Take a ``GPS_GLOBAL_ORIGIN``. Under motion capture, the projection about it would only stretch metres."""

@@ -1,18 +1,18 @@
 """How one vehicle passes from PX4's own modes to the bridge, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from swarm_beam.px4 import commands, modes
-from swarm_beam.px4.commands import RefusedError, Steps, together
 from swarm_beam.px4.offboard import Offboard
 from swarm_beam.px4.vehicle import Vehicle
+from swarm_beam.swarm.following.steps import RefusedError, Steps, together
 
 _PRIMING_S = 1.5  # PX4 wants over a second of setpoints first, on a clock that may be slow.
 
 
 def require_free(vehicle: Vehicle) -> None:
     """Refuse an armed vehicle unless it is in Hold or Offboard mode, so that none is taken from a pilot's sticks."""
-    if vehicle.armed and vehicle.mode not in (modes.HOLD, modes.OFFBOARD):
+    if vehicle.armed and not vehicle.is_free:
         remedy = "a failsafe has control" if vehicle.in_failsafe else "switch it to Hold to hand it over"
         raise RefusedError(f"is in {modes.name(vehicle.mode)}; {remedy}")
 
@@ -54,8 +54,9 @@ class Handover:
             yield
         self._told_to_land.discard(name)
 
-    def stop_landings(self) -> Steps[dict[str, str]]:
-        """Put the vehicles that were told to land in Hold mode. Returns why each one failed that did."""
+    def stop_landings(self, but: Collection[str]) -> Steps[dict[str, str]]:
+        """Put the vehicles that were told to land in Hold mode, `but` some. Returns why each one failed that did."""
+        self._told_to_land.difference_update(but)
         airborne = [self._vehicles[name] for name in self._told_to_land if self._vehicles[name].airborne]
         landing = [vehicle.name for vehicle in airborne if vehicle.mode in (modes.LAND, modes.OFFBOARD)]
         failures = yield from self._put_in_hold(landing)

@@ -1,6 +1,8 @@
 """MAVLink 2 on one port, to the vehicles behind it."""
 
+import contextlib
 import math
+import re
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +18,8 @@ OWN_SYSTEM = 254
 """Ground stations take 255."""
 
 _HEADER_BYTES, _CHECKSUM_BYTES, _SIGNATURE_BYTES = 10, 2, 13
+_VERSION_1_HEARTBEAT = re.compile(rb"\xfe\x09..\x01\x00.{11}", re.DOTALL)  # From an autopilot, with its checksum.
+_VERSION_1_HEARTBEAT_BYTES = 17
 _HEARTBEAT_PERIOD_S = 1.0
 _TIMESYNC_PERIOD_S = 0.09  # Every second step.
 _REMEMBERED_TIMESYNCS = 100
@@ -33,12 +37,16 @@ class Inbox:
         The size of all its frames so far, wanted or not.
     minds_ground_station
         Whether a ground station's heartbeat could put off its data-link failsafe now.
+    autopilot, version_1_s
+        The kind of autopilot that its last heartbeat named, and when one last came in MAVLink 1.
     """
 
     wanted: set[int] = field(default_factory=set)
     messages: list[Any] = field(default_factory=list)
     byte_count: int = 0
     minds_ground_station: bool = False
+    autopilot: int | None = None
+    version_1_s: float = -math.inf
 
 
 class Link:
@@ -65,7 +73,7 @@ class Link:
         self.strangers: set[int] = set()
         self.timesyncs_ns: deque[int] = deque(maxlen=_REMEMBERED_TIMESYNCS)
         self.ground_station_s = self._heartbeat_s = self._timesync_s = -math.inf
-        self._unread = b""
+        self._unread = self._last_bytes = b""
 
     def poll(self, now_s: float) -> None:
         """Send the heartbeat and the time request that are due, and fill the inboxes."""
@@ -76,7 +84,9 @@ class Link:
         if now_s - self._heartbeat_s >= _HEARTBEAT_PERIOD_S:
             self._heartbeat_s = now_s
             self._send_heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER)
-        self._unread = self._sort_frames(self._unread + self.port.read(now_s))
+        data = self.port.read(now_s)
+        self._unread = self._sort_frames(self._unread + data)
+        self._look_for_version_1(data, now_s)
 
     def act_as_ground_station(self, now_s: float) -> None:
         """Send one ground station's heartbeat, unless it could hide the loss of the real one."""
@@ -86,6 +96,15 @@ class Link:
 
     def _send_heartbeat(self, kind: int) -> None:
         self.out.heartbeat_send(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE)
+
+    def _look_for_version_1(self, data: bytes, now_s: float) -> None:
+        """MAVLink 1 is not flown. Its heartbeats are read only to say so."""
+        data = self._last_bytes + data
+        self._last_bytes = data[1 - _VERSION_1_HEARTBEAT_BYTES :]
+        for frame in _VERSION_1_HEARTBEAT.findall(data):
+            if inbox := self.inboxes.get(frame[3]):
+                with contextlib.suppress(mavlink.MAVError):
+                    inbox.autopilot, inbox.version_1_s = self.out.decode(bytearray(frame)).autopilot, now_s
 
     def _sort_frames(self, data: bytes) -> bytes:
         """Take every whole frame, and return the start of the unfinished one.
@@ -122,6 +141,8 @@ class Link:
             inbox.byte_count += len(frame)
         if is_wanted and inbox:
             inbox.messages.append(message)
+            if kind == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+                inbox.autopilot = message.autopilot
         elif is_wanted:
             self.strangers.add(system)
         return True

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from swarm_beam.px4 import modes
 from swarm_beam.px4.vehicle import LINK_TIMEOUT_S, Vehicle
-from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.following.follower import Follower
+from swarm_beam.swarm.following.life_cycle import Telemetry
+
+_FAILSAFE_DELAY_S = 10.0  # Twice the time for which PX4 holds, by default, before a failsafe acts.
 
 
 @dataclass
@@ -45,23 +47,6 @@ class Offboard:
         """End a vehicle's stream."""
         self.streams.pop(name, None)
 
-    def steers(self, name: str) -> bool:
-        """Whether a vehicle would follow a flight now."""
-        return self.hindrance(name) is None
-
-    def hindrance(self, name: str) -> str | None:
-        """Why a vehicle would not follow a flight, as words to follow its name, or None."""
-        vehicle = self._vehicles[name]
-        if fault := vehicle.fault:
-            return fault
-        if name not in self.streams or vehicle.mode != modes.OFFBOARD:
-            return "no longer takes the bridge's setpoints"
-        return None if vehicle.armed else "is not armed"
-
-    def poses(self) -> dict[str, Pose]:
-        """The last trusted pose of each vehicle that has had one."""
-        return {name: vehicle.estimate.pose for name, vehicle in self._vehicles.items() if vehicle.estimate.pose}
-
     def step(self, now_s: float) -> None:
         """Release the vehicles that are no longer ours, and send each of the others its setpoint."""
         gap_s, self._last_step_s = now_s - self._last_step_s, now_s
@@ -70,9 +55,7 @@ class Offboard:
             self.streams.clear()
         self._release_taken()
 
-        hindrances = {name: cause for name in self._vehicles if (cause := self.hindrance(name))}
-        grounded = [name for name, vehicle in self._vehicles.items() if not vehicle.airborne]
-        setpoints = self._follower.step(now_s, self.poses(), hindrances, grounded)
+        setpoints = self._follower.step(now_s, {name: self._telemetry(name) for name in self._vehicles})
         for name, stream in self.streams.items():
             vehicle = self._vehicles[name]
             if name in setpoints:
@@ -80,6 +63,25 @@ class Offboard:
             else:
                 stream.heading_rad = vehicle.estimate.heading_rad
                 vehicle.send_standstill()
+
+    def _telemetry(self, name: str) -> Telemetry:
+        vehicle, control_fault = self._vehicles[name], None
+        if name not in self.streams or vehicle.mode != modes.OFFBOARD:
+            control_fault = f"is in {modes.name(vehicle.mode)}, and does not take the bridge's setpoints"
+        elif not vehicle.armed:
+            control_fault = "is not armed"
+        is_heard_flying = vehicle.airborne and not vehicle.lost
+        return Telemetry(
+            vehicle.estimate.pose,
+            pose_fault=vehicle.fault,
+            control_fault=control_fault,
+            is_airborne=vehicle.airborne,
+            is_free=vehicle.airborne and vehicle.is_free and not vehicle.fault,
+            is_landing=vehicle.armed and vehicle.mode == modes.LAND,
+            may_land_soon=vehicle.in_failsafe and vehicle.now_s - vehicle.no_failsafe_s < _FAILSAFE_DELAY_S,
+            is_adrift=is_heard_flying and vehicle.estimate.is_adrift(vehicle.now_s),
+            fix="" if vehicle.lost else vehicle.estimate.fix,
+        )
 
     def _release_taken(self) -> None:
         for name, stream in list(self.streams.items()):

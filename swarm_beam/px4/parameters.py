@@ -18,7 +18,8 @@ class Failsafe(NamedTuple):
     Attributes
     ----------
     action
-        The parameter that chooses what it does. A release that lacks it always returns home.
+        The parameter that chooses what it does. A release that lacks it has no such failsafe, or if there is a
+        `limit`, always returns home.
     allowed, advice
         The values of `action` that are safe, and the one to suggest.
     limit
@@ -37,7 +38,7 @@ class Failsafe(NamedTuple):
 
 # None may return home. A vehicle that can still fly must stay up; one that cannot may come straight down.
 _FAILSAFES = (
-    Failsafe("a lost radio control", "NAV_RCL_ACT", (0, 1), "1 (Hold)", exceptions="COM_RCL_EXCEPT"),
+    Failsafe("a lost radio control", "NAV_RCL_ACT", (0, 1, 7), "1 (Hold)", exceptions="COM_RCL_EXCEPT"),
     Failsafe("a lost ground station", "NAV_DLL_ACT", (0, 1), "0 (none) or 1 (Hold)", exceptions="COM_DLL_EXCEPT"),
     Failsafe("a low battery", "COM_LOW_BAT_ACT", (0, 2), "2 (Land)"),
     Failsafe("a short remaining flight time", "COM_FLTT_LOW_ACT", (0, 1), "1 (warn)"),
@@ -46,13 +47,42 @@ _FAILSAFES = (
     Failsafe("an imbalanced propeller", "COM_IMB_PROP_ACT", (-1, 0, 2), "0 (warn) or 2 (Land)"),
     Failsafe("a high wind", "COM_WIND_MAX_ACT", (0, 1, 2), "2 (Hold)", limit="COM_WIND_MAX"),
     Failsafe("a poor position", "COM_POS_LOW_ACT", (0, 1, 2), "2 (Hold)", limit="COM_POS_LOW_EPH"),
+    Failsafe("a warning of air traffic", "NAV_TRAFF_AVOID", (0, 1, 3, 4), "1 (warn) or 4 (Hold)"),
+    Failsafe("a lost traffic receiver", "COM_TRAFF_AVOID", (0, 1, 2, 4), "2 (refuse to arm)"),
+    Failsafe("a lost Remote ID", "COM_ARM_ODID", (0, 1, 2, 4, 5), "2 (refuse to arm)"),
+    Failsafe("a lost GNSS receiver", "COM_GNSSLOSS_ACT", (0, 2, 3), "0 (warn) or 2 (Land)"),
+    # Return is 2 in some of 1.18's source, and 3 in the rest.
+    Failsafe("a fault of its parachute", "COM_PARACHUTE", (0, 1, 4), "1"),
 )
 
-OPTIONAL = ("COM_FLTT_LOW_ACT", "COM_WIND_MAX_ACT", "COM_POS_LOW_ACT", "COM_DLL_EXCEPT", "BAT1_CAPACITY")
-"""Older releases lack these."""
+OLDEST_RELEASE = 1, 14
+_LATER = 99, 0
+_RELEASES = {
+    "COM_FLTT_LOW_ACT": ((1, 15), _LATER),
+    "COM_WIND_MAX_ACT": ((1, 15), _LATER),
+    "COM_ARM_ODID": ((1, 15), _LATER),
+    "COM_POS_LOW_ACT": ((1, 16), _LATER),
+    "COM_DLL_EXCEPT": ((1, 16), _LATER),
+    "COM_GNSSLOSS_ACT": ((1, 18), _LATER),
+    "COM_TRAFF_AVOID": ((1, 18), _LATER),
+    "COM_IMB_PROP_ACT": (OLDEST_RELEASE, (1, 17)),
+    "BAT1_CAPACITY": (OLDEST_RELEASE, OLDEST_RELEASE),
+    "BAT_CRIT_THR": (OLDEST_RELEASE, _LATER),
+    "NAV_TRAFF_AVOID": (OLDEST_RELEASE, _LATER),
+    "COM_PARACHUTE": (OLDEST_RELEASE, _LATER),
+}
+"""The parameters that a build may lack, each with the first and the last release in which it is to be expected."""
 _OTHERS = ("COM_OBL_RC_ACT", "COM_OF_LOSS_T", "COM_RC_IN_MODE", "COM_DL_LOSS_T", "COM_FLT_TIME_MAX", *_SPEED_LIMITS)
 _OF_FAILSAFES = [name for item in _FAILSAFES for name in (item.action, item.limit, item.exceptions) if name]
-REQUIRED = tuple(name for name in (*_OTHERS, *_OF_FAILSAFES) if name not in OPTIONAL)
+REQUIRED = tuple(name for name in (*_OTHERS, *_OF_FAILSAFES) if name not in _RELEASES)
+ALL = (*_RELEASES, *REQUIRED)
+
+
+def expected(release: tuple[int, int] | None) -> list[str]:
+    """The parameters that are worth waiting for. A maker's own version number tells nothing, so then all are."""
+    if release is None or release[0] != OLDEST_RELEASE[0] or release < OLDEST_RELEASE:
+        return list(ALL)
+    return [*REQUIRED, *(name for name, (first, last) in _RELEASES.items() if first <= release <= last)]
 
 
 def unfit(values: Mapping[str, float], speed_mps: float) -> Iterator[str]:
@@ -82,7 +112,8 @@ def _is_on(failsafe: Failsafe, values: Mapping[str, float]) -> bool:
         return False
     if int(values.get(failsafe.exceptions, 0)) & _HOLD_AND_OFFBOARD_BITS == _HOLD_AND_OFFBOARD_BITS:
         return False
-    return values.get(_limit(failsafe, values), 1) > 0
+    limit = _limit(failsafe, values)
+    return values.get(limit, 0) > 0 if limit else failsafe.action in values
 
 
 def _limit(failsafe: Failsafe, values: Mapping[str, float]) -> str:
@@ -99,5 +130,4 @@ def _describe(failsafe: Failsafe, values: Mapping[str, float]) -> str:
 
 
 def _told(name: str, values: Mapping[str, float], event: str, advice: str) -> str:
-    value = f"{values[name]:g}" if name in values else "unknown"
-    return f"{name} {value}, and would fly through the swarm after {event}; set it to {advice}"
+    return f"{name} {values[name]:g}, and would fly through the swarm after {event}; set it to {advice}"

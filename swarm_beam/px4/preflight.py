@@ -7,22 +7,17 @@ import numpy as np
 
 from swarm_beam.array_types import Floats
 from swarm_beam.px4 import parameters
-from swarm_beam.px4.columns import ColumnGuard, Crowding
-from swarm_beam.px4.commands import RefusedError, Steps, repeat_until, wait
+from swarm_beam.px4.commands import fetch_texts, repeat_until, wait
 from swarm_beam.px4.site import Site
 from swarm_beam.px4.vehicle import POSE_RATE_HZ, Vehicle
+from swarm_beam.swarm.following.columns import ColumnGuard
+from swarm_beam.swarm.following.steps import RefusedError, Steps
 
 _LISTENING_S = 2.0
 _LEAST_POSE_RATE_HZ = 10.0
 _POSES_PER_TIMEOUT = 3  # So that one may be lost.
 _RATE_HEADROOM = 1.5  # PX4 budgets for the full size of each message, and sends it without its trailing zeros.
 _GROUND_STATION_MEMORY_S = 4.0  # PX4 counts a heartbeat for this long before `COM_DL_LOSS_T` begins.
-
-
-def too_near(crowding: Crowding) -> str:
-    """The words for an entry of `ColumnGuard.crowding`."""
-    other, apart_m, needed_m = crowding
-    return f"is {apart_m:.1f} m over the ground from drone {other!r}, and needs {needed_m:.1f} m"
 
 
 class Preflight:
@@ -45,8 +40,17 @@ class Preflight:
         """Make sure that the failsafes will work, on a vehicle that has passed `check_vehicle`."""
         if self._site.motion_capture and not vehicle.estimate.is_global:
             yield from self._give_origin(vehicle)
-        if vehicle.parameters["NAV_DLL_ACT"]:
-            # It must not arm on the heartbeat that fetched the reason for an earlier refusal.
+        yield from self._let_ground_station_lapse(vehicle)
+
+    def own_failures(self, vehicle: Vehicle) -> Steps[list[str]]:
+        """Those of PX4's own checks before arming that fail now, and that have a text."""
+        yield from self._let_ground_station_lapse(vehicle)
+        vehicle.texts.clear()
+        return [text for text in (yield from fetch_texts(vehicle)) if text.startswith("Preflight Fail")]
+
+    def _let_ground_station_lapse(self, vehicle: Vehicle) -> Steps[None]:
+        """A vehicle must not pass its checks on the heartbeat that fetched the reason for an earlier refusal."""
+        if vehicle.parameters.get("NAV_DLL_ACT"):
             memory_s = _GROUND_STATION_MEMORY_S + vehicle.parameters["COM_DL_LOSS_T"]
             yield from wait(vehicle, vehicle.link.ground_station_s + memory_s - vehicle.now_s)
 
@@ -132,17 +136,20 @@ class Preflight:
         values = vehicle.parameters
         values.clear()
 
-        def missing() -> list[str]:
-            return [name for name in (*parameters.REQUIRED, *parameters.OPTIONAL) if name not in values]
-
         def request() -> None:
-            for name in missing():
-                vehicle.request_parameter(name)
+            vehicle.request_message("AUTOPILOT_VERSION")
+            for name in parameters.ALL:
+                if name not in values:
+                    vehicle.request_parameter(name)
 
-        yield from repeat_until(vehicle, request, lambda: not missing())
-        for name in missing():
-            if name in parameters.REQUIRED:
-                raise RefusedError(f"does not tell its parameter {name}; check the link, and that PX4 is 1.14 or later")
+        yield from repeat_until(vehicle, request, lambda: values.keys() >= set(parameters.expected(vehicle.release)))
+        if missing := [name for name in parameters.REQUIRED if name not in values]:
+            release = vehicle.release
+            if release and (1, 0) <= release < parameters.OLDEST_RELEASE:
+                raise RefusedError(f"runs PX4 {release[0]}.{release[1]}, and the bridge needs 1.14 or later")
+            raise RefusedError(
+                f"does not tell its parameter {missing[0]}; check the link, and that PX4 is 1.14 or later"
+            )
         speed_mps = float(self._guard.settings.speeds([vehicle.name])[0])
         if faults := list(parameters.unfit(values, speed_mps)):
             raise RefusedError("has " + ". It has ".join(faults))

@@ -19,6 +19,8 @@ _PARAMETERS = {
     "NAV_RCL_ACT": 1,  # or the radio control.
     "COM_LOW_BAT_ACT": 2,  # Land on a low battery,
     "COM_FLTT_LOW_ACT": 1,  # and only warn of a short remaining flight time.
+    "SIM_BAT_DRAIN": 1200,  # A battery lasts twenty minutes, and not one.
+    "IMU_GYRO_CAL_EN": 0,  # On a busy machine, learning the gyro's bias can upset the estimator.
     "SDLOG_MODE": -1,  # No flight logs.
 }
 _FIRST_PORT = 14580

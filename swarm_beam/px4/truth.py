@@ -1,15 +1,13 @@
 """The score of simulated vehicles, which tell where they really are."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from swarm_beam.array_types import Floats
 from swarm_beam.geometry.frames import Place
-from swarm_beam.px4.bridge import Bridge
-from swarm_beam.px4.vehicle import LINK_TIMEOUT_S
 from swarm_beam.swarm.planning.beamformer import LiveWeights
 from swarm_beam.swarm.settings import Scenario
 from swarm_beam.swarm.simulation.score import Score
@@ -18,24 +16,19 @@ from swarm_beam.swarm.simulation.score import Score
 class Truth:
     """Watches the true positions, while every vehicle tells them. The antennas count as level."""
 
-    def __init__(self, scenario: Scenario, bridge: Bridge, origin: Place) -> None:
-        self._bridge, self._origin, self._scenario = bridge, origin, scenario
+    def __init__(self, scenario: Scenario, origin: Place) -> None:
+        self._origin, self._scenario = origin, scenario
         self._positions_m: Floats | None = None
         self._least_m = self._error_m = math.nan
 
-    def step(self) -> None:
-        """Take in the bridge's last step."""
-        vehicles = self._bridge.vehicles
-        true_m = {
-            name: self._origin.enu_of(vehicle.true_place)
-            for name, vehicle in vehicles.items()
-            if vehicle.true_place and vehicle.now_s - vehicle.true_place_s < LINK_TIMEOUT_S
-        }
-        self._positions_m = np.array(list(true_m.values())) if len(true_m) == len(vehicles) else None
+    def step(self, places: Mapping[str, Place], setpoints_m: Mapping[str, Floats]) -> None:
+        """Take in where the vehicles are, and where they should be."""
+        true_m = {name: self._origin.enu_of(place) for name, place in places.items()}
+        self._positions_m = np.array(list(true_m.values())) if len(true_m) == len(self._scenario.ids) else None
         if self._positions_m is not None:
             self._least_m = np.fmin.reduce(pdist(self._positions_m), initial=self._least_m)
-            for name, setpoint in self._bridge.follower.setpoints.items():
-                self._error_m = np.fmax(self._error_m, math.dist(setpoint.position_m, true_m[name]))
+            for name, setpoint_m in setpoints_m.items():
+                self._error_m = np.fmax(self._error_m, math.dist(setpoint_m, true_m[name]))
 
     def take_score(self, time_s: float) -> Callable[[LiveWeights | None], Score] | None:
         """Close the period since the last score. What it returns scores weights, on any thread."""

@@ -13,6 +13,7 @@ from swarm_beam.px4 import modes
 from swarm_beam.px4.estimate import Estimate, place_of
 from swarm_beam.px4.link import AUTOPILOT, OWN_SYSTEM, Inbox, Link, mavlink
 from swarm_beam.px4.texts import StatusTexts
+from swarm_beam.swarm.following.battery import Battery
 
 LINK_TIMEOUT_S = 0.8
 """A link that is idle for longer is lost. PX4's own failsafe must take longer than this."""
@@ -23,11 +24,18 @@ _RATES_HZ = {
     "ODOMETRY": POSE_RATE_HZ,
     "ESTIMATOR_STATUS": 5,
     "EXTENDED_SYS_STATE": 5,
+    "BATTERY_STATUS": 4,
+    "GPS_RAW_INT": 4,
     "CURRENT_MODE": 20,  # It tells of a takeover up to a second before the heartbeat.
     "HIL_STATE_QUATERNION": 20,  # The truth, which only a simulation has.
 }
 _RATES_WITHOUT_ODOMETRY_HZ = {"ATTITUDE_QUATERNION": POSE_RATE_HZ, "LOCAL_POSITION_NED": POSE_RATE_HZ}
-_REPLIES = ("HEARTBEAT", "TIMESYNC", "COMMAND_ACK", "PARAM_VALUE", "STATUSTEXT", "GPS_GLOBAL_ORIGIN", "HOME_POSITION")
+_REPLIES = (
+    *("HEARTBEAT", "TIMESYNC", "COMMAND_ACK", "PARAM_VALUE", "STATUSTEXT"),
+    *("GPS_GLOBAL_ORIGIN", "HOME_POSITION", "AUTOPILOT_VERSION"),
+)
+_PACK_TIMEOUT_S = 5.0
+_DEFAULT_FAILSAFE_CHARGE = 0.07  # PX4's, until the vehicle has told its own.
 _HEARTBEAT_TIMEOUT_S = 3.5
 _ODOMETRY_WAIT_S = 1.5
 _STREAM_REQUESTS, _STREAM_REQUEST_PERIOD_S = 3, 1.0
@@ -53,14 +61,15 @@ class Vehicle:
         Whether this bridge has seen it in the air.
     acks, parameters
         The last result of each command by its number, and the last value of each parameter.
+    release
+        The major and the minor number of its PX4, once it has told them.
     home
         Where it was armed.
-    true_place, true_place_s
-        Where a simulated vehicle really is, and when that was told.
     """
 
-    def __init__(self, name: str, link: Link, system_id: int, estimate: Estimate) -> None:
-        self.name, self.link, self.estimate = name, link, estimate
+    def __init__(self, name: str, link: Link, system_id: int, estimate: Estimate, battery: Battery) -> None:
+        self.name, self.link, self.estimate, self._battery = name, link, estimate, battery
+        battery.failsafe_charge = _DEFAULT_FAILSAFE_CHARGE
         self.inbox = link.inboxes[system_id] = Inbox(wanted=set(map(_message_id, [*_REPLIES, *_RATES_HZ])))
         self.now_s = 0.0
         self.heartbeat_s = self.no_failsafe_s = -math.inf
@@ -69,10 +78,12 @@ class Vehicle:
         self.acks: dict[int, int] = {}
         self.parameters: dict[str, float] = {}
         self.texts = StatusTexts()
+        self.release: tuple[int, int] | None = None
         self.home: Place | None = None
-        self.true_place: Place | None = None
-        self.true_place_s = -math.inf
+        self._true_place: Place | None = None
+        self._true_place_s = -math.inf
         self._system_id = system_id
+        self._packs: dict[int, tuple[int, float]] = {}  # Each battery's charge in per cent, and when it was told.
         self._is_landed = self._sends_odometry = self._sends_current_mode = False
         self._rates_hz = dict(_RATES_HZ)
         self._heard_s = self._streams_requested_s = self._messages_requested_s = -math.inf
@@ -90,11 +101,22 @@ class Vehicle:
         return self.armed and not self._is_landed
 
     @property
+    def is_free(self) -> bool:
+        """Whether it is in a mode in which no pilot flies it."""
+        return self.mode in (modes.HOLD, modes.OFFBOARD)
+
+    @property
     def fault(self) -> str | None:
         """Why its pose is not to be trusted, as words to follow its name, or None if it is."""
         link = self.link
         if not self.lost:
             return self.estimate.fault(self.now_s)
+        if self.inbox.autopilot == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA:
+            return "runs ArduPilot, and this bridge flies only PX4; use MAVROS and fleet.launch.py with mavros.yaml"
+        if self.inbox.autopilot not in (None, mavlink.MAV_AUTOPILOT_PX4):
+            return f"is no PX4, but autopilot {self.inbox.autopilot} of MAV_AUTOPILOT; fly it with fleet.launch.py"
+        if self.now_s - self.inbox.version_1_s < _HEARTBEAT_TIMEOUT_S:
+            return "speaks only MAVLink 1, and the bridge needs MAVLink 2; set MAV_PROTO_VER to 2"
         if self._heard_s > -math.inf:
             return f"is not heard at {link.address}"
         if link.strangers:
@@ -109,6 +131,11 @@ class Vehicle:
         """Where it last was, in the swarm's frame. It must have had a pose."""
         assert self.estimate.pose is not None
         return np.array(self.estimate.pose.position_m)
+
+    @property
+    def true_place(self) -> Place | None:
+        """Where a simulated vehicle really is, while it tells that."""
+        return self._true_place if self.now_s - self._true_place_s < LINK_TIMEOUT_S else None
 
     def poll(self, now_s: float) -> None:
         """Read what the link has brought, and ask for what is missing."""
@@ -162,6 +189,12 @@ class Vehicle:
                 estimate.on_attitude(message)
             case "ESTIMATOR_STATUS":
                 estimate.on_status(message, now_s)
+            case "GPS_RAW_INT":
+                estimate.on_fix(message, now_s)
+            case "BATTERY_STATUS" if message.battery_remaining >= 0:
+                self._on_battery(message)
+            case "AUTOPILOT_VERSION":
+                self.release = message.flight_sw_version >> 24, message.flight_sw_version >> 16 & 0xFF
             case "GPS_GLOBAL_ORIGIN":
                 estimate.on_origin(message, now_s)
             case "TIMESYNC" if message.tc1 > 0 and message.ts1 in self.link.timesyncs_ns:
@@ -182,12 +215,21 @@ class Vehicle:
             case "PARAM_VALUE":  # PX4 puts an integer's bytes in the float.
                 kind = "<i" if message.param_type == mavlink.MAV_PARAM_TYPE_INT32 else "<f"
                 (self.parameters[message.param_id],) = struct.unpack(kind, struct.pack("<f", message.param_value))
+                if message.param_id == "BAT_CRIT_THR" and 0 <= message.param_value < 1:
+                    self._battery.failsafe_charge = message.param_value
             case "STATUSTEXT":
                 self.texts.on_chunk(message)
             case "HOME_POSITION":
                 self.home = place_of(message.latitude, message.longitude, message.altitude)
             case "HIL_STATE_QUATERNION":
-                self.true_place, self.true_place_s = place_of(message.lat, message.lon, message.alt), now_s
+                self._true_place, self._true_place_s = place_of(message.lat, message.lon, message.alt), now_s
+
+    def _on_battery(self, message: Any) -> None:
+        """Of several batteries, the emptiest counts, as it does for PX4's failsafe."""
+        self._packs[message.id] = message.battery_remaining, self.now_s
+        fresh = [percent for percent, told_s in self._packs.values() if self.now_s - told_s < _PACK_TIMEOUT_S]
+        if message.battery_remaining == min(fresh):
+            self._battery.hear(message.battery_remaining / 100, self.now_s, message.time_remaining)
 
     def send_command(self, number: int, *values: float, attempt: int = 0) -> None:
         """Send a ``COMMAND_LONG`` once."""

@@ -64,11 +64,16 @@ class RadioLink:
     """Publishes the factor that each radio multiplies its samples by, and collects the radios' pilots.
 
     Times are arguments, on any steady clock.
+
+    Attributes
+    ----------
+    is_silenced
+        Whether the radios are sent zeros whatever the weights are.
     """
 
     def __init__(self, settings: LinkSettings) -> None:
         self._zmq = zmq = require("zmq", "radio")
-        self._settings = settings
+        self._settings, self.is_silenced = settings, False
         self._factors: Complexes = np.zeros(len(settings.ids), complex)
         self._stamp_s, self._renewed_s = math.nan, -math.inf
         self._context = zmq.Context()
@@ -107,12 +112,12 @@ class RadioLink:
         self.send(now_s)
 
     def is_stale(self, now_s: float) -> bool:
-        """Whether the radios are being sent zeros."""
+        """Whether the weights are too old to be sent."""
         return now_s - self._renewed_s > self._settings.timeout_s
 
     def send(self, now_s: float) -> None:
         """Send the factors, or zeros if they are stale. Call it often, so that a radio that connects late gets them."""
-        factors = np.zeros_like(self._factors) if self.is_stale(now_s) else self._factors
+        factors = np.zeros_like(self._factors) if self.is_silenced or self.is_stale(now_s) else self._factors
         for socket, channels in zip(self._outputs, np.split(factors, len(self._outputs)), strict=True):
             matrix = channels[None, :] if self._settings.mode == "receive" else channels[:, None]
             socket.send(pmt.serialize_matrix(matrix))

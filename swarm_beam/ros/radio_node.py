@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
+from std_srvs.srv import SetBool
 
+from swarm_beam.causes import Cause, Code
 from swarm_beam.errors import InputError
 from swarm_beam.radio.link import LinkSettings, RadioLink
 from swarm_beam.ros import parameters, topics
@@ -27,6 +29,8 @@ class RadioBridgeNode(Node):
         self._link, self._was_stale = RadioLink(settings), True
         self._write, self._pilots = topics.writer(""), topics.PILOTS.publisher(self)
         topics.follow_weights(self, self._on_weights)
+        self.create_service(SetBool, f"~/{topics.SILENCE_SERVICE}", self._on_silence)
+        topics.tell_causes(self, scenario.settings.interval_s if scenario else 1.0, self._causes)
         topics.steady_timer(self, _REPEAT_S, self._repeat_weights)
         topics.steady_timer(self, _POLL_S, self._forward_pilots)
 
@@ -55,6 +59,17 @@ class RadioBridgeNode(Node):
             self._link.set_weights(dict(zip(live.ids, live.weights, strict=True)), live.time_s, time.monotonic())
         except InputError as error:
             self.get_logger().error(f"weights refused: {error}", throttle_duration_sec=1.0)
+
+    def _on_silence(self, request: Any, response: Any) -> Any:
+        if request.data != self._link.is_silenced:
+            self.get_logger().warning(f"the radios are {'' if request.data else 'no longer '}silenced")
+        self._link.is_silenced = request.data
+        self._link.send(time.monotonic())
+        response.success = True
+        return response
+
+    def _causes(self) -> list[Cause]:
+        return [Cause.of(Code.RADIOS_SILENCED)] if self._link.is_silenced else []
 
     def _repeat_weights(self) -> None:
         now_s = time.monotonic()

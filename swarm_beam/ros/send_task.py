@@ -24,8 +24,9 @@ _DISCOVERY_S = 2.0
 def connect(namespace: str | None, timeout_s: float) -> Iterator["PlannerClient"]:
     """A client of the planner in `namespace`, or of the only one that runs."""
     with spinning(lambda: Node(f"task_sender_{os.getpid()}")) as spinner:
-        namespace = _only_planner(spinner, timeout_s) if namespace is None else absolute(namespace)
-        yield PlannerClient(spinner, namespace, timeout_s)
+        if namespace is None:
+            namespace = only_namespace(spinner, timeout_s, "planner", topics.ACCEPTED_TASK)
+        yield PlannerClient(spinner, absolute(namespace), timeout_s)
 
 
 class PlannerClient:
@@ -117,15 +118,19 @@ def _numbers(value: Any) -> list[float]:
     return [*value.double_array_value, *value.integer_array_value]
 
 
-def _only_planner(spinner: Spinner, timeout_s: float) -> str:
-    def planners() -> list[str]:
-        names = (name.rpartition("/") for name, _ in spinner.node.get_topic_names_and_types())
-        return sorted(folder or "/" for folder, _, name in names if name == topics.ACCEPTED_TASK.name)
+def only_namespace(spinner: Spinner, timeout_s: float, what: str, *signs: topics.Topic) -> str:
+    """The one namespace in which any of some topics is published. `what` is the word for its kind."""
+
+    def namespaces() -> list[str]:
+        node, wanted = spinner.node, [topic.name for topic in signs]
+        names = [name for name, _ in node.get_topic_names_and_types() if name.rpartition("/")[2] in wanted]
+        return sorted({name.rpartition("/")[0] or "/" for name in names if node.count_publishers(name)})
 
     spinner.until(lambda: False, _DISCOVERY_S)
-    spinner.until(planners, timeout_s)
-    found = planners()
-    if len(found) != 1:
-        seen = f"there are planners in {', '.join(found)}" if found else "no planner is running"
+    spinner.until(namespaces, timeout_s)
+    if spinner.interrupted:
+        raise KeyboardInterrupt
+    if len(found := namespaces()) != 1:
+        seen = f"there are {what}s in {', '.join(found)}" if found else f"no {what} is running"
         raise InputError(f"{seen}; start one, or choose with --namespace")
     return found[0]

@@ -116,12 +116,15 @@ STATUS = Topic("status", "swarm_beam/Status", QoSProfile(depth=5, durability=Dur
 LOOP_STATUS = Topic("loop_status", "swarm_beam/LoopStatus", STATUS.qos)
 KEPT_LOOP_STATUS = Topic("kept_loop_status", "swarm_beam/LoopStatus", LATCHED)
 FLEET_CAUSES = Topic("fleet_causes", "swarm_beam/Cause")
+FLEET_STATUS = Topic("fleet_status", "swarm_beam/FleetStatus")
 FREEZE = Topic("freeze", "std_msgs/Bool", LATCHED)
 PLAN_FILE = Topic("plan_file", "swarm_beam/PlanFile")
 PILOTS = Topic("pilots", "swarm_beam/Pilots")
 CALIBRATION = Topic("calibration", "swarm_beam/Calibration")
 SCORE = Topic("score", "swarm_beam/Score")
 CLOCK = Topic("/clock", "rosgraph_msgs/Clock")
+SILENCE_SERVICE = "silence_radios"
+"""Each radio bridge offers it, under its own name."""
 
 
 class PosePublisher:

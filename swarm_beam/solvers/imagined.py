@@ -78,7 +78,7 @@ def compact_formation(problem: Problem, random: np.random.Generator) -> Floats |
     """The free drones on a close-packed lattice about their centroid; None if they are too many, or have no room."""
     traffic = problem.airspace.traffic
     free = np.asarray(problem.reach_m) > 0
-    count = np.count_nonzero(free)
+    count = int(free.sum())
     if not count or len(free) > _MOST_DRONES_TO_GATHER:
         return None
     widest_margin_m = np.append(traffic.margins_m, traffic.obstacle_margins_m).max()

@@ -32,6 +32,7 @@ def random_traffic(seed):
         obstacle_paths_m=random.normal(0, 0.5, (obstacles, 3)) if seed % 3 else None,
         any_pace=random.random() < 0.7,
         gradual_entry=random.random() < 0.5,
+        clear_below=seed >= 60,
     )
 
 
@@ -49,7 +50,8 @@ def intrusion_m(traffic, ends):
     moves = np.concatenate([ends - traffic.positions_m, paths])
     margins = np.append(traffic.margins_m, traffic.obstacle_margins_m)
     worst = -np.inf
-    for height in {traffic.min_separation_m, traffic.min_vertical_separation_m} - {0}:
+    column = np.inf if traffic.clear_below else 0
+    for height in {traffic.min_separation_m, traffic.min_vertical_separation_m, column} - {0}:
         scale = np.array([1, 1, traffic.min_separation_m / height])
         for one, other in itertools.combinations(range(len(places)), 2):
             if one >= drones:
@@ -62,7 +64,7 @@ def intrusion_m(traffic, ends):
     return worst
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(84))
 def test_any_wish_is_repaired_to_a_safe_flight(seed):
     traffic, random = random_traffic(seed), np.random.default_rng(seed)
     start, airspace = traffic.positions_m, Airspace(traffic)

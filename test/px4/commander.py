@@ -25,10 +25,24 @@ FACTORY_PARAMETERS = {
     "COM_WIND_MAX_ACT": 0,
     "COM_POS_LOW_EPH": -1.0,
     "COM_POS_LOW_ACT": 3,
+    "NAV_TRAFF_AVOID": 1,
+    "COM_ARM_ODID": 0,
+    "COM_PARACHUTE": 0,
+    "BAT_CRIT_THR": 0.07,
     "MPC_XY_VEL_MAX": 12.0,
     "MPC_Z_VEL_MAX_UP": 3.0,
     "MPC_Z_VEL_MAX_DN": 1.5,
 }
+RELEASES = {
+    (1, 14): dict.fromkeys(
+        ["COM_FLTT_LOW_ACT", "COM_WIND_MAX_ACT", "COM_POS_LOW_ACT", "COM_DLL_EXCEPT", "COM_ARM_ODID"]
+    ),
+    (1, 15): dict.fromkeys(["COM_POS_LOW_ACT", "COM_DLL_EXCEPT"]),
+    (1, 16): {},
+    (1, 17): {},
+    (1, 18): {"COM_IMB_PROP_ACT": None, "COM_GNSSLOSS_ACT": 0, "COM_TRAFF_AVOID": 0},
+}
+"""How each release's parameters differ from those of 1.16. None is one that it lacks."""
 LINK_ACTIONS = {1: HOLD, 2: RETURN, 3: LAND}
 ACTIONS = {
     "battery": ("COM_LOW_BAT_ACT", {2: LAND, 3: RETURN}),
@@ -42,6 +56,7 @@ class Commander:
 
     A failsafe first holds for `COM_FAIL_ACT_T`. Any change of the wanted mode during one is a takeover,
     and cancels it. Lost setpoints are a failsafe too, with no delay, which ends when they come again.
+    A lost position is one with no delay and no way out: the vehicle descends, and calls that Land mode.
     """
 
     def __init__(self, parameters, log):
@@ -64,7 +79,7 @@ class Commander:
         needs_ground_station = self.parameters["NAV_DLL_ACT"] and self.lacks_ground_station(now_s)
         return self.failed_checks + (["No connection to the ground control station"] if needs_ground_station else [])
 
-    def step(self, now_s, streamed, can_hold):
+    def step(self, now_s, streamed, can_hold, has_position):
         troubles = self.troubles | ({"ground station"} if self.lacks_ground_station(now_s) else set())
         actions = {name: ACTIONS[name][1].get(self.parameters[ACTIONS[name][0]]) for name in troubles}
         actions = {name: action for name, action in actions.items() if action and self.armed}
@@ -73,11 +88,13 @@ class Commander:
             self._log("Failsafe activated: entering Hold for 5 seconds\t")
         self._known = set(actions)
         action = None if self.taken_over else max(actions.values(), key=SEVERITY.index, default=None)
-        if action and now_s < self._acts_s:
+        if action and now_s < self._acts_s and self.wanted_mode != LAND:
             action = HOLD
         if self.armed and self.wanted_mode == OFFBOARD and not streamed:
             on_loss = HOLD if self.parameters["COM_OBL_RC_ACT"] == 5 else LAND
             action = max(action, on_loss, key=SEVERITY.index)
         if action in (HOLD, RETURN) and not can_hold:
+            action = LAND
+        if self.armed and not has_position:
             action = LAND
         self.mode, self.in_failsafe = action or self.wanted_mode, action is not None

@@ -6,13 +6,14 @@ from collections import defaultdict, deque
 
 import numpy as np
 from px4 import earth
-from px4.commander import FACTORY_PARAMETERS, HOLD, LAND, OFFBOARD, RETURN, Commander
+from px4.commander import FACTORY_PARAMETERS, HOLD, LAND, OFFBOARD, RELEASES, RETURN, Commander
 from pymavlink.dialects.v20 import development as mavlink
 
 SITE = (47.397742, 8.545594, 488.0)
 SET_MODE, ARM, RUN_CHECKS, SET_INTERVAL, REQUEST = 176, 400, 401, 511, 512
 HEARTBEAT, ATTITUDE, LOCAL_POSITION, ORIGIN, TRUTH = 0, 31, 32, 49, 115
 ESTIMATOR_STATUS, HOME, LANDED_STATE, ODOMETRY, CURRENT_MODE = 230, 242, 245, 331, 436
+GPS, BATTERY, VERSION = 24, 147, 148
 CLOCK_RATE = 0.9
 SWARM_PARAMETERS = {
     "COM_OBL_RC_ACT": 5,
@@ -22,7 +23,8 @@ SWARM_PARAMETERS = {
     "MPC_Z_VEL_MAX_DN": 3.0,
 }
 ALL_STREAMS_BYTES_PER_S = 14_000
-GLOBAL_FLAG = 0x10
+LOCAL_FLAG, GLOBAL_FLAG = 0x08, 0x10
+DEAD_RECKONING_S, DESCEND_MPS = 5.0, 0.7
 
 
 def whole_numbers(place):
@@ -36,6 +38,10 @@ class ScriptedVehicle:
     With no `origin_m` it is under motion capture: it reports true metres, whatever origin it is given.
     `lacks` holds the ids of messages that its board or release does not have. Under `bytes_per_s` it
     slows all streams alike.
+
+    Its `charge` falls by `drain_per_s` while it is armed, and a critical one is a failsafe. With no `fix` it holds
+    by dead reckoning for 5 s, with a growing variance. Then it descends level, and drifts off at `drift_mps`.
+    A landing ends `landing_error_m` from where it began.
 
     `script[command]` lists the fates of the next commands of that number: "lost", "unanswered" (obeyed,
     and the ACK lost), "ignored" (accepted, and not obeyed), ("late", seconds), or a result code.
@@ -53,6 +59,9 @@ class ScriptedVehicle:
         self.commander = Commander(self.parameters, self._log)
         self.hears = self.speaks = self.tells_origin = self.tells_pose = True
         self.lacks, self.bytes_per_s = set(), math.inf
+        self.charge, self.drain_per_s, self.landing_mps, self.landing_error_m = 1.0, 0.0, 3.0, np.zeros(3)
+        self.fix, self.drift_mps, self._fix_s = 3, np.zeros(3), math.inf
+        self.release, self.autopilot, self.speaks_version_1 = (1, 16), mavlink.MAV_AUTOPILOT_PX4, False
         self.script, self.commands, self.setpoints = defaultdict(deque), [], []
         self._intervals_s, self._due_s, self._late, self._texts = {}, defaultdict(float), [], deque(maxlen=8)
         self._now_s = self._boot_s = None
@@ -77,6 +86,20 @@ class ScriptedVehicle:
     def clock_s(self):
         return CLOCK_RATE * (self._now_s - self._boot_s)
 
+    @property
+    def coasting_s(self):
+        return 0.0 if self._motion_capture else max(self._now_s - self._fix_s, 0)
+
+    @property
+    def has_position(self):
+        return bool(self.flags & LOCAL_FLAG) and self.coasting_s < DEAD_RECKONING_S
+
+    def install(self, release):
+        self.release = release
+        self.parameters |= RELEASES[release]
+        for name in [name for name, value in self.parameters.items() if value is None]:
+            del self.parameters[name]
+
     def move_origin(self, origin_m):
         self.origin = np.divide(whole_numbers(earth.place_at(SITE, np.array(origin_m, float))), [1e7, 1e7, 1e3])
         self.resets, self._origin_due = self.resets + 1, True
@@ -86,7 +109,7 @@ class ScriptedVehicle:
         self._boot_s, self._intervals_s, self.resets, self._origin_due = self._now_s - 1, {}, self.resets - 1, False
 
     def write(self, packet):
-        if self.speaks:
+        if self.speaks and not (self.speaks_version_1 and packet[0] == mavlink.PROTOCOL_MARKER_V2):
             self.wire.write(packet)
 
     def move(self, now_s):
@@ -98,15 +121,22 @@ class ScriptedVehicle:
         for late in [late for late in self._late if late[0] <= now_s]:
             self._late.remove(late)
             self._ack(late[1], self._obey(late[1]))
-        self.commander.step(now_s, self.streamed, can_hold=self.origin is not None)
+        self._fix_s = now_s if self.fix >= 3 else self._fix_s
+        self.charge = max(self.charge - self.drain_per_s * elapsed_s * self.armed, 0)
+        if self.charge < self.parameters["BAT_CRIT_THR"]:
+            self.commander.troubles.add("battery")
+        self.commander.step(now_s, self.streamed, self.origin is not None, self.has_position)
         self.velocity_mps = (self._steer() + self.wind_mps) * self.armed
         self.position_m = self.position_m + elapsed_s * self.velocity_mps
         if self.position_m[2] <= 0:
+            self.position_m += self.landing_error_m * (self.armed and self.mode == LAND)
             self.position_m[2], self.velocity_mps = 0, np.zeros(3)
             self.commander.armed &= self.mode != LAND and now_s - self._armed_s < 10
 
     def _steer(self):
-        north, east, down = 0, 0, 3.0 * (self.mode == LAND)
+        if not self.has_position:
+            return self.drift_mps - (0, 0, DESCEND_MPS)
+        north, east, down = 0, 0, self.landing_mps * (self.mode == LAND)
         if self.mode == RETURN:
             east, north, _ = (self.home_m - self.position_m).clip(-2, 2)
         if self.mode == OFFBOARD and self.streamed:
@@ -226,10 +256,11 @@ class ScriptedVehicle:
         east, north, up = self.velocity_mps.tolist()
         if kind == HEARTBEAT:
             status = 5 if self.commander.in_failsafe else 4 if self.armed else 3
-            out.heartbeat_send(2, mavlink.MAV_AUTOPILOT_PX4, 1 + 128 * self.armed, custom_mode, status)
+            state = 2, self.autopilot, 1 + 128 * self.armed, custom_mode, status
+            out.heartbeat_send(*state, force_mavlink1=self.speaks_version_1)
         elif kind == ODOMETRY and self.tells_pose:
             covariance = [math.nan] * 21
-            covariance[0], covariance[6], covariance[11] = self.variances
+            covariance[0], covariance[6], covariance[11] = np.multiply(self.variances, 1 + self.coasting_s**2 / 3)
             state = *self._estimate_ned_m(), self.attitude, north, east, -up, 0, 0, 0
             out.odometry_send(int(1e6 * self.clock_s), 1, 1, *state, covariance, covariance, self.resets % 256)
         elif kind == LOCAL_POSITION and self.tells_pose:
@@ -242,7 +273,16 @@ class ScriptedVehicle:
             out.home_position_send(*whole_numbers(earth.place_at(SITE, self.home_m)), 0, 0, 0, (1, 0, 0, 0), 0, 0, 0)
         elif kind == ESTIMATOR_STATUS:
             flags = self.flags & ~GLOBAL_FLAG if self.origin is None else self.flags
+            flags = flags if self.has_position else flags & ~(LOCAL_FLAG | GLOBAL_FLAG)
             out.estimator_status_send(0, flags, *[0] * 6, sum(self.variances[:2]) ** 0.5, self.variances[2] ** 0.5)
+        elif kind == GPS and not self._motion_capture:
+            out.gps_raw_int_send(0, self.fix, *[0] * 7, 10 * (self.fix >= 3))
+        elif kind == BATTERY:
+            percent = round(100 * self.charge) if math.isfinite(self.charge) else -1
+            out.battery_status_send(0, 0, 0, 0, [0] * 10, -1, -1, -1, percent)
+        elif kind == VERSION:
+            number = self.release[0] << 24 | self.release[1] << 16 | 0xFF
+            out.autopilot_version_send(0, number, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0)
         elif kind == LANDED_STATE:
             out.extended_sys_state_send(0, 2 if self.position_m[2] > 0 else 1)
         elif kind == CURRENT_MODE:

@@ -10,11 +10,11 @@ from px4 import earth, namespaces
 from px4.commander import HOLD
 from px4.sitl_field import OFFBOARD_PORT, SitlField
 from px4.wires import SerialWire
-from swarm_beam.swarm.tracking.tracker import Tracker
 from transforms3d.euler import quat2euler
 
 from swarm_beam.px4 import sitl
 from swarm_beam.px4.ports import Endpoint
+from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.flight import Flight
 
 
@@ -52,7 +52,7 @@ def refusals(make_field, _folder):
     for name, bad, good in (
         ("NAV_RCL_ACT", 2, 1),
         ("COM_LOW_BAT_ACT", 3, 2),
-        ("SYS_HAS_NUM_DIST", 1, 0),
+        ("SYS_HAS_NUM_DIST", 2, 0),  # The simulator has one rangefinder.
         ("NAV_DLL_ACT", 1, 1),
     ):
         station.set(name, bad)
@@ -89,20 +89,21 @@ def delay(make_field, _folder):
     field.wire.up_delay_s = field.wire.down_delay_s = 0.1
     field.ready().fly()
     station, scenario, used = field.stations[0], field.scenario, []
-    tracker = Tracker(scenario.settings, scenario.task)
+    core = Core(scenario.settings, scenario.task)
 
     def refresh_weights():
         """Just before the bridge's next step, when its last pose is oldest."""
-        tracker.observe(poses := field.bridge.poses(), field.now_s)
+        core.observe(poses := field.bridge.poses(), field.now_s)
         now_s = time.monotonic()
-        if problem := tracker.snapshot(now_s).problem:
+        if problem := core.snapshot(now_s).problem:
             used.append((now_s, now_s - poses[0].time_s, *poses[0].position_m, *problem.positions_m[0]))
 
     field.on_step = refresh_weights
     for move_m in ([4.5, 0, 0], [0, 4.5, 0], [-3.2, 0, 3.2], [0, -3.2, -3.2]):
         start_m = field.bridge.follower.setpoints["0"].position_m[None]
         times = {"depart_s": field.now_s + 0.2, "arrive_s": field.now_s + 5.2, "ramp_s": 1.5}
-        tracker.sent(field.send(Flight(ids=("0",), start_m=start_m, end_m=start_m + move_m, **times)))
+        with core.tracker() as tracker:
+            tracker.sent(field.send(Flight(ids=("0",), start_m=start_m, end_m=start_m + move_m, **times)))
         field.run(5.4)
     station.command(512, 49)
     field.on_step = lambda: None

@@ -47,7 +47,7 @@ class Station:
     `estimates` holds each local position with its time of arrival, so it owes nothing to time synchronisation.
     """
 
-    KINDS = (0, 32, 49, 115)
+    KINDS = (0, 32, 49, 115, 147)
 
     def __init__(self, stack, index):
         self.socket, self.system_id = client(stack, STATION_PORT + index), index + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from px4.commander import FACTORY_PARAMETERS, HOLD, LAND, OFFBOARD
+from px4.commander import FACTORY_PARAMETERS, HOLD, LAND, OFFBOARD, RELEASES
 from px4.scripted import SET_MODE, SWARM_PARAMETERS
 
 from swarm_beam.px4 import parameters
@@ -121,6 +121,15 @@ def test_a_vehicle_as_it_left_the_factory_is_refused_with_all_that_is_to_be_set(
         ({"COM_WIND_MAX_ACT": 3, "COM_WIND_MAX": 12}, "COM_WIND_MAX_ACT 3"),
         ({"COM_POS_LOW_EPH": 5}, "COM_POS_LOW_ACT 3"),
         ({"COM_POS_LOW_EPH": 5, "COM_POS_LOW_ACT": None}, "COM_POS_LOW_EPH 5"),  # PX4 1.15.
+        ({"NAV_TRAFF_AVOID": 2}, "NAV_TRAFF_AVOID 2"),
+        ({"NAV_TRAFF_AVOID": 4}, None),
+        ({"COM_IMB_PROP_ACT": None, "NAV_RCL_ACT": 7}, None),  # PX4 1.18.
+        ({"COM_GNSSLOSS_ACT": 1}, "COM_GNSSLOSS_ACT 1"),
+        ({"COM_GNSSLOSS_ACT": 2, "COM_TRAFF_AVOID": 2, "COM_ARM_ODID": 2, "COM_PARACHUTE": 1}, None),
+        ({"COM_TRAFF_AVOID": 3}, "COM_TRAFF_AVOID 3"),
+        ({"COM_ARM_ODID": 3}, "COM_ARM_ODID 3"),
+        ({"COM_PARACHUTE": 2}, "COM_PARACHUTE 2"),
+        ({"COM_PARACHUTE": 3}, "COM_PARACHUTE 3"),
         ({"COM_FLTT_LOW_ACT": None}, None),  # PX4 1.14.
         ({"COM_FLTT_LOW_ACT": None, "BAT1_CAPACITY": 4000}, "BAT1_CAPACITY 4000"),
     ],
@@ -139,12 +148,21 @@ def test_px4s_reason_for_a_refusal_comes_whole(airfield):
     )
 
 
-def test_a_vehicle_gets_out_from_under_one_that_a_failsafe_lands_and_then_follows_the_planner_again(airfield):
-    field = airfield([(0, 0, 9), (4, 0, 4)]).fly()
-    field.send(field.flight(np.array([[4, 0, 0], [0, 0, 0]])))
-    field.run(4.5)
-    field.vehicles[0].commander.troubles.add("battery")
-    field.run(10)
-    assert field.each("armed") == [False, True]
-    assert field.least_m > 3.5
-    assert field.marks("available") == [False, True]
+@pytest.mark.parametrize("release", RELEASES)
+def test_each_release_passes_with_safe_parameters_and_is_not_waited_for(airfield, release):
+    field = airfield(ONE, prepare=lambda vehicle: vehicle.install(release))
+    began_s = field.now_s
+    assert field.order("check") == "all 1 drones pass every check"
+    assert field.now_s - began_s < 5
+    field.fly()
+
+
+def test_a_parameter_of_a_later_release_is_read_whatever_version_the_vehicle_tells(airfield):
+    field = airfield(ONE, prepare=lambda vehicle: vehicle.parameters.update(COM_GNSSLOSS_ACT=1))
+    assert "COM_GNSSLOSS_ACT 1" in field.refusal("takeoff")
+
+
+def test_a_release_that_is_too_old_is_named(airfield):
+    field = airfield(ONE)
+    field.vehicles[0].release, field.vehicles[0].parameters["COM_WIND_MAX"] = (1, 13), None
+    assert "runs PX4 1.13, and the bridge needs 1.14 or later" in field.refusal("takeoff")

@@ -151,7 +151,7 @@ def test_a_stack_spreads_out_before_it_lands(flying, restarted):
 def test_a_stack_that_cannot_spread_stays_up_and_the_rest_land(flying):
     stack_up(flying)
     for vehicle in flying.vehicles[:2]:
-        vehicle.flags = 0
+        vehicle.flags = 0x43F  # A glitch of the GPS. With no position at all, PX4 would descend.
     flying.run(0.2)
     assert "land it by hand" in flying.refusal("land")
     assert flying.true_m[:, 2] == pytest.approx([8, 4, 0], abs=0.1)

@@ -159,10 +159,29 @@ def test_a_port_that_a_ground_station_has_taken_is_told_from_a_closed_one(airfie
     assert "nothing listens there" in field.refusal("takeoff")
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"speaks_version_1": True}, "speaks only MAVLink 1, and the bridge needs MAVLink 2; set MAV_PROTO_VER to 2"),
+        (
+            {"autopilot": common.MAV_AUTOPILOT_ARDUPILOTMEGA},
+            "runs ArduPilot, and this bridge flies only PX4; use MAVROS",
+        ),
+        ({"autopilot": common.MAV_AUTOPILOT_ARDUPILOTMEGA, "speaks_version_1": True}, "runs ArduPilot"),
+        ({"autopilot": common.MAV_AUTOPILOT_PPZ}, "is no PX4"),
+    ],
+)
+@pytest.mark.parametrize("chunk", [None, 5])
+def test_another_autopilot_or_protocol_is_named_for_what_it_is(airfield, changes, words, chunk):
+    field = airfield(ONE, wire_with(chunk=chunk), prepare=lambda vehicle: vars(vehicle).update(changes))
+    for order in ("check", "takeoff"):
+        assert words in field.refusal(order)
+    assert field.each("commands") == [[]]
+
+
 def as_a_small_board_on_release_1_14(vehicle):
     vehicle.lacks = {ODOMETRY, CURRENT_MODE}
-    for name in ("COM_FLTT_LOW_ACT", "COM_WIND_MAX_ACT", "COM_POS_LOW_ACT", "COM_DLL_EXCEPT"):
-        del vehicle.parameters[name]
+    vehicle.install((1, 14))
 
 
 def test_a_board_without_odometry_or_current_mode_flies_and_its_jumps_and_its_pilot_are_noticed(airfield):

@@ -1,6 +1,7 @@
 """The node over real DDS and UDP, on wall time."""
 
 import math
+import re
 import signal
 import threading
 import time
@@ -9,9 +10,10 @@ import numpy as np
 import pytest
 from px4 import scripted
 from px4.airfield import ROW, free_ports, vehicles_under
-from px4.commander import HOLD
+from px4.commander import HOLD, OFFBOARD
 
 from swarm_beam.io import messages
+from swarm_beam.radio import pmt
 from swarm_beam.swarm.flight import Flight
 
 
@@ -35,6 +37,7 @@ def vehicles():
 def start(graph, vehicles, scenario_file):
     """Starts the bridge on the scripted vehicles, or with `"planner"` the planner."""
     limits = {"max_speed_mps": 2, "min_separation_m": 2, "tracking_margin_m": 1, "pose_timeout_s": 2}
+    limits["position_sigma_m"] = 0.1
     fence = {"min_m": [-20, -20, 2], "max_m": [40, 20, 12]}
     path = scenario_file(drones=[list(at) for at in ROW], wavelength_m=10, interval_s=2, fence=fence, **limits)
     links = {"addresses": [vehicle.wire.address for vehicle in vehicles], "local_port": free_ports(3)}
@@ -82,6 +85,57 @@ def test_the_bridge_stands_in_for_the_simulator(graph, vehicles, start):
     assert bridge.wait(20) == 0
     graph.wait(lambda: all(vehicle.mode == HOLD for vehicle in vehicles))
     assert "Traceback" not in graph.log("px4_bridge")
+
+
+def test_one_command_runs_the_flight(graph, vehicles, start):
+    zmq = pytest.importorskip("zmq")
+    start(), start("planner", solve_iterations=50)
+    port = free_ports(2)
+    graph.start("radio_bridge", drone_ids=["0", "1", "2"], weights_port=port, pilots_port=port + 1, timeout_s=600)
+    reports, vehicles[1].charge = graph.reports(), 0.2
+    graph.wait(lambda: reports and "have a position" in graph.log("px4_bridge"))
+
+    def fleet(*arguments, status=0):
+        found, output = graph.fleet(*arguments)
+        assert found == status, output
+        return output
+
+    assert "drone '1' has 20% of its charge" in fleet("check", status=2)
+    vehicles[1].charge = 0.9
+    assert fleet("takeoff").startswith("warning: without clear_below")
+    with zmq.Context() as context, context.socket(zmq.SUB) as radio:
+        radio.conflate = True
+        radio.connect(f"tcp://127.0.0.1:{port}")
+        radio.subscribe(b"")
+
+        def is_radiating():
+            return np.any(pmt.deserialize(radio.recv()))
+
+        assert "3 of 3 drones follow" in fleet("engage")
+        fleet("freeze")
+        graph.wait(is_radiating)
+        assert "radio_bridge is silent" in fleet("stop")
+        graph.wait(lambda: not is_radiating())  # The last weights would stay for ten minutes.
+        table = fleet("watch", "--once")
+        assert re.search(r"^1 +holding +90% .* 3D, 0.10 m +\d\.\d\d s +0\.\d\d m$", table, re.MULTILINE), table
+        assert "no longer frozen" in fleet("engage")
+        graph.wait(is_radiating)
+    fleet("land")
+    assert not any(vehicle.armed for vehicle in vehicles)
+
+
+def test_setpoints_go_on_while_the_node_is_blocked_and_end_when_it_is_killed(graph, vehicles, start):
+    bridge = start()
+    graph.wait(lambda: "have a position" in graph.log("px4_bridge"))
+    assert graph.call("takeoff").success
+    bridge.send_signal(signal.SIGSTOP)
+    sent = len(vehicles[0].setpoints)
+    graph.wait(lambda: len(vehicles[0].setpoints) > sent + 100)
+    assert [vehicle.mode for vehicle in vehicles] == [OFFBOARD] * 3
+    bridge.send_signal(signal.SIGCONT)
+    assert graph.call("engage").message == "3 of 3 drones follow the planner"
+    bridge.kill()
+    graph.wait(lambda: all(vehicle.mode == HOLD for vehicle in vehicles))
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,20 @@ def test_real_px4_travels_by_legs(build, ros, tmp_path):
     assert figures["least_separation_m"] >= 3
 
 
+@pytest.mark.parametrize("fault", ["batteries", "batteries_without_bridge"])
+def test_eight_vehicles_whose_batteries_fail_together_land_apart(build, ros, tmp_path, fault):
+    figures = namespaces.run("px4.sitl_field_day", build, tmp_path, fault, "0")
+    assert figures["critical"] == 8
+    assert figures["critical_within_s"] < 5
+    assert figures["least_separation_m"] >= 3
+
+
+def test_the_swarm_takes_off_a_second_time_and_gets_above_a_vehicle_that_loses_its_gps(build, ros, tmp_path):
+    figures = namespaces.run("px4.sitl_field_day", build, tmp_path, "gps", "0")
+    assert figures["least_separation_m"] >= 3
+    assert figures["array_afterwards"] == 7
+
+
 def test_a_battery_failsafe_lands_its_vehicle_whatever_engage_does(fly):
     figures = fly("battery")
     assert figures["own_silence_was_a_failsafe_hold"]

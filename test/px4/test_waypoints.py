@@ -139,7 +139,8 @@ def test_waypoints_that_come_twice_are_refused(flying):
     [
         ("wanted_mode", POSITION, "was put in Position mode"),
         ("speaks", False, "has a stale position"),
-        ("flags", 0, "has no valid position estimate"),
+        ("flags", 0x43F, "has no valid position estimate"),
+        ("flags", 0, "have lost their position"),
         ("wind_mps", np.array([0, 0, 3.0]), "off its path"),
     ],
 )
@@ -184,7 +185,9 @@ def test_the_real_planner_flies_on_around_a_lost_vehicle_with_nothing_refused(ai
         snapshot = core.begin_interval(field.now_s)
         planner.interval(snapshot, lambda flight: bool(field.send(flight)), lambda report: plans.append(report.plan))
     assert plans[-1].ids == tuple("12345")
-    assert snapshot.problem.obstacles_m == pytest.approx(field.true_m[:1], abs=1.5)
+    top_m, *_, bottom_m = snapshot.problem.obstacles_m
+    assert top_m == pytest.approx(field.true_m[0], abs=1.5)
+    assert bottom_m == pytest.approx([*top_m[:2], settings.fence.min_m[2]])  # It may have sunk.
     assert np.abs(field.true_m - drones).max() > 1
     assert not [line for line in field.warnings if "refused" in line]
     assert field.least_m > 3

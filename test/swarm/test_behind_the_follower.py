@@ -1,5 +1,7 @@
 """The core, the follower and drones that are on their setpoints, wired as the nodes are."""
 
+import re
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +9,8 @@ import pytest
 from scipy.spatial.distance import pdist
 from support import named
 
-from swarm_beam import Direction, Fence, InputError, Task
+from swarm_beam import Direction, Fence, InputError, Task, resources
+from swarm_beam.io.scenario import read_scenario
 from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight, Pace
@@ -29,32 +32,36 @@ STEP_S = 0.05
 
 
 class Fleet:
-    def __init__(self, *, engaged=True, **changes):
-        settings, self.warnings, self.reports = replace(SETTINGS, **changes), [], []
-        self.places, self.own_velocities, self.steps = (
-            {name: np.array(at, float) for name, at in PLACES.items()},
-            {},
-            20,
-        )
-        self.stream = SetpointStream(settings, tuple(PLACES), self.warnings.append)
-        self.core = Core(settings, Task(look=Direction(60, 10)), PLACES, send=self.send, publish=self.reports.append)
-        self.least_m = np.inf
+    """Poses come `late_steps` after their stamps, with the noise that the settings state."""
+
+    def __init__(self, *, engaged=True, scenario=None, late_steps=1, seed=0, **changes):
+        self.settings = settings = replace(scenario.settings if scenario else SETTINGS, **changes)
+        starts, task = (scenario.starts_m, scenario.task) if scenario else (PLACES, Task(look=Direction(60, 10)))
+        self.places, self.own_velocities = {name: np.array(at, float) for name, at in starts.items()}, {}
+        self.warnings, self.reports, self.steps, self.flown_m = [], [], 20, 0.0
+        self.stream = SetpointStream(settings, tuple(starts), self.warnings.append)
+        self.core = Core(settings, task, starts, send=self.send, publish=self.reports.append)
+        self.least_m, self.errors_m = np.inf, {}
+        self._past, self._random = deque(maxlen=late_steps), np.random.default_rng(seed)
         self.run(0.1)
         if engaged:
             self.stream.engage(self.steps * STEP_S)
 
     def send(self, flight):
-        self.stream.offer(flight, self.steps * STEP_S + 0.02)
+        self.stream.follow(flight, self.steps * STEP_S + 0.02)
         return True
 
     def run(self, duration_s):
         for _ in range(round(duration_s / STEP_S)):
+            self._past.append((self.steps * STEP_S, dict(self.places)))
             self.steps += 1
-            now_s = self.steps * STEP_S
-            poses = [Pose(name, now_s - STEP_S, tuple(at)) for name, at in self.places.items()]
+            now_s, (stamp_s, places), sigma_m = self.steps * STEP_S, self._past[0], self.settings.position_sigma_m
+            poses = [Pose(name, stamp_s, tuple(self._random.normal(at, sigma_m))) for name, at in places.items()]
             self.core.observe(self.stream.observe(poses, now_s), now_s)
-            setpoints = self.stream.step(now_s)
-            self.places |= {name: one.position_m for name, one in setpoints.items() if name not in self.own_velocities}
+            for name, setpoint in self.stream.step(now_s).items():
+                if name not in self.own_velocities:
+                    self.places[name] = setpoint.position_m + self.errors_m.get(name, 0)
+                    self.flown_m += STEP_S * np.linalg.norm(setpoint.velocity_mps)
             for name, velocity_mps in self.own_velocities.items():
                 self.places[name] = np.maximum(self.places[name] + STEP_S * np.array(velocity_mps), (-99, -99, 0))
             self.least_m = min(self.least_m, pdist(list(self.places.values())).min())
@@ -105,6 +112,50 @@ def test_the_status_says_that_the_follower_is_not_engaged():
     report = Fleet(engaged=False).run(2).reports[-1]
     assert (report.state, named(report, "not_engaged")) == ("holding", ())
     assert any("call engage" in line for line in report.lines)
+
+
+def eight(**changes):
+    return Fleet(scenario=read_scenario(resources.share() / "config" / "eight.yaml"), solve_iterations=30, **changes)
+
+
+@pytest.mark.parametrize(("late_steps", "intervals"), [(1, 100), (6, 20)])
+def test_the_stated_noise_and_late_poses_brake_no_flight(late_steps, intervals):
+    fleet = eight(late_steps=late_steps)
+    for turn in range(intervals // 10):  # A swarm that has settled would prove nothing.
+        fleet.run(10).core.set_task(Task(look=Direction(70 * turn % 360 - 180, 10)))
+    assert fleet.warnings == []
+    assert fleet.flown_m > intervals / 2
+
+
+@pytest.mark.parametrize("way", [(1, 0, 0), (0, -1, 0), (0, 0, 1)])
+def test_a_drone_that_is_truly_half_a_metre_off_its_path_is_caught_through_the_noise(way):
+    fleet = eight().run(2.2)
+    for share in np.linspace(0, 1, 8):  # As fast as a gust could take it. A jump would not be believed.
+        fleet.errors_m["elm"] = 0.5 * share * np.array(way)
+        fleet.run(STEP_S)
+    assert re.match(r"the swarm stops: drone 'elm' is 0\.[1-3] m off its path", fleet.warnings[0])
+
+
+def test_a_frozen_swarm_stands_still_and_keeps_its_setpoints_and_its_beam():
+    fleet = Fleet().run(5)
+    fleet.core.freeze(True)
+    before_m = fleet.run(5).flown_m
+    assert fleet.run(5).flown_m == before_m > 0
+    assert (fleet.reports[-1].mode, len(fleet.reports[-1].plan.ids), len(fleet.stream.headings)) == ("frozen", 4, 4)
+
+
+def test_the_planner_and_the_follower_agree_on_each_drones_state():
+    fleet = Fleet(leg_intervals=0)
+
+    def states():
+        own = [vehicle.state for vehicle in fleet.run(3).stream.status().vehicles]
+        return set(zip(own, fleet.reports[-1].bodies.states, strict=True))
+
+    assert states() == {("active", "active")}
+    fleet.stream.order("hold", print)
+    assert states() == {("holding", "unavailable")}
+    fleet.stream.order("release", print)
+    assert states() == {("released", "unavailable")}
 
 
 def resting(places):

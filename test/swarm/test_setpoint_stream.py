@@ -16,10 +16,11 @@ IDS = ("a", "b")
 class Fleet:
     """Two drones that are on their setpoints at once, unless they are `free`, and report with noise."""
 
-    def __init__(self, places=((0, 0, 5), (1.6, 0, 5))):
+    def __init__(self, places=((0, 0, 5), (1.6, 0, 5)), resumed=()):
+        self.charges, self.least_m = {}, math.inf
         self.warnings, self.silent, self.free, self.now_s = [], set(), set(), 100.0
         self.places = dict(zip(IDS, np.array(places, float), strict=True))
-        self.stream, self._rng = SetpointStream(SETTINGS, IDS, self.warnings.append), np.random.default_rng(0)
+        self.stream, self._rng = SetpointStream(SETTINGS, IDS, self.warnings.append, resumed), np.random.default_rng(0)
         self.run(0.1)
 
     def run(self, duration_s):
@@ -31,13 +32,29 @@ class Fleet:
             noisy = {name: tuple(at + self._rng.normal(0, 0.005, 3)) for name, at in self.places.items()}
             poses = [Pose(name, self.now_s, at, attitude) for name, at in noisy.items() if name not in self.silent]
             self.marked = self.stream.observe(poses, self.now_s)
+            for name, charge in self.charges.items():
+                self.stream.follower.batteries[name].hear(charge, self.now_s)
             history.append(dict(self.stream.step(self.now_s)))
-            self.places |= {name: item.position_m for name, item in history[-1].items() if name not in self.free}
+            for name in history[-1].keys() - self.free:
+                self.places[name] = np.maximum(history[-1][name].position_m, (-99, -99, 0))
+            self.least_m = min(self.least_m, math.dist(*self.places.values()))
         return history
+
+    def order(self, name):
+        answers = []
+        self.stream.order(name, lambda *answer: answers.append(answer))
+        while not answers:
+            self.run(0.04)
+            assert self.now_s < 300
+        return answers[0]
+
+    @property
+    def states(self):
+        return [vehicle.state for vehicle in self.stream.status().vehicles]
 
     def offer(self, moves_m, age_s=0.0):
         start_m = np.array(list(self.places.values()))
-        self.stream.offer(Pace(SETTINGS).flight(self.now_s - age_s, IDS, start_m, start_m + moves_m), self.now_s)
+        self.stream.follow(Pace(SETTINGS).flight(self.now_s - age_s, IDS, start_m, start_m + moves_m), self.now_s)
         return start_m
 
 
@@ -101,7 +118,7 @@ def test_a_drone_that_a_pilot_flies_away_is_not_pulled_back(fleet):
 def test_a_release_brakes_before_the_setpoints_end(fleet):
     fleet.offer((0, 0.4, 0))
     fleet.run(0.4)
-    fleet.stream.release()
+    fleet.stream.order("release", print)
     sent = [setpoints for setpoints in fleet.run(1) if setpoints]
     assert 2 < len(sent) < 20
     assert sent[0]["a"].velocity_mps.any()
@@ -123,3 +140,84 @@ def test_engaging_is_refused_where_it_is_not_safe(places, silent, words):
     with pytest.raises(InputError, match=words):
         fleet.stream.engage(fleet.now_s)
     assert not any(fleet.run(0.2))
+
+
+def test_hold_brakes_and_keeps_the_setpoints_until_engage(fleet):
+    fleet.offer((0, 0.4, 0))
+    fleet.run(0.3)
+    assert fleet.order("hold") == (True, "the swarm holds")
+    held_m = fleet.offer((0, 0.4, 0))
+    np.testing.assert_array_equal(positions(fleet.run(1)[-1]), held_m)
+    assert fleet.states == ["holding"] * 2
+    assert fleet.order("engage")[0]
+    assert fleet.states == ["active"] * 2
+
+
+def test_a_stack_spreads_out_lands_and_only_then_loses_its_setpoints():
+    fleet = Fleet(((0, 0, 6.5), (0, 0, 5)))
+    assert "set clear_below: true" in fleet.order("engage")[1]
+    assert fleet.order("land") == (True, "every drone is on the ground")
+    assert [place[2] for place in fleet.places.values()] == [0, 0]
+    assert fleet.least_m > 1.4
+    assert (fleet.run(0.1)[-1], fleet.states) == ({}, ["grounded"] * 2)
+
+
+def test_hold_breaks_off_a_landing(fleet):
+    fleet.stream.order("land", print)
+    fleet.run(2)
+    fleet.order("hold")
+    heights_m = [positions(setpoints)[:, 2] for setpoints in fleet.run(2)]
+    assert heights_m[-1] == pytest.approx([3.6, 3.6], abs=0.2)
+    assert np.ptp(heights_m[1:], axis=0).max() == 0
+
+
+@pytest.mark.parametrize(("fault", "words"), [("free", "does not come down"), ("silent", "may not have landed")])
+def test_a_drone_that_is_not_seen_on_the_ground_keeps_its_setpoints(fleet, fault, words):
+    answers = []
+    fleet.stream.order("land", lambda *answer: answers.append(answer))
+    fleet.run(5 if fault == "silent" else 0.1)
+    getattr(fleet, fault).add("a")
+    assert fleet.run(20)[-1].keys() == {"a"}
+    assert words in answers[0][1]
+
+
+def test_land_takes_no_drone_from_its_own_stack():
+    fleet = Fleet()
+    assert "land it with its stack" in fleet.order("land")[1]
+    assert not any(fleet.run(1))
+
+
+def test_a_drone_lands_for_its_battery_and_joins_again_with_a_new_one(fleet):
+    fleet.charges = {"a": 0.25, "b": 0.9}
+    fleet.run(1)
+    assert fleet.warnings == ["battery is low: 'a'; the lowest has 25%, so plan to land"]
+    fleet.charges["a"] = 0.15
+    fleet.run(0.5)
+    assert [pose.available for pose in fleet.marked] == [False, True]
+    fleet.charges["a"] = 0.2  # It recovers as its load falls.
+    assert fleet.run(16)[-1].keys() == {"b"}
+    assert (fleet.places["a"][2], fleet.states) == (0, ["grounded", "active"])
+    assert fleet.order("engage")[1].startswith("1 of 2 drones hold, and follow the planner; these drones are outside")
+    fleet.charges["a"], fleet.places["a"] = 1.0, np.array([0, 0, 4.0])
+    fleet.run(0.2)
+    assert fleet.order("engage")[0]
+    assert fleet.states == ["active"] * 2
+
+
+def test_check_runs_on_the_ground_and_sends_nothing():
+    fleet = Fleet(((0, 0, 0), (1.6, 0, 0)))
+    fleet.charges = {"a": 0.3, "b": 0.9}
+    fleet.run(0.2)
+    assert fleet.order("check")[1].startswith("drone 'a' has 30% of its charge")
+    fleet.charges["a"] = 0.9
+    assert not any(fleet.run(0.2))
+    assert fleet.order("check")[0]
+
+
+def test_a_restarted_follower_holds_each_drone_on_its_first_pose_unless_it_is_down():
+    fleet = Fleet(((0, 0, 5), (1.6, 0, 0)), resumed=IDS)
+    assert fleet.run(0.04)[0].keys() == {"a"}
+    assert fleet.states == ["holding", "grounded"]
+    fleet.places["b"] = np.array([1.6, 0, 5])  # Its own stack takes off with it.
+    assert fleet.run(1)[-1].keys() == {"a"}
+    assert not any(pose.available for pose in fleet.marked)

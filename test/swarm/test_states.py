@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from swarm_beam.causes import Cause, CauseLog, Code
+from swarm_beam.swarm.following import life_cycle
+from swarm_beam.swarm.following.life_cycle import VehicleState
 from swarm_beam.swarm.status import Mode
 from swarm_beam.swarm.tracking.states import TRANSITIONS, State, next_states
 
@@ -44,6 +46,21 @@ def test_a_transition(state, evidence, expected):
     assert after(state, *evidence) is expected
 
 
+def vehicle_after(state, *true_facts):
+    facts = {
+        name.removeprefix("not "): name.removeprefix("not ") in true_facts for _, name, _ in life_cycle.TRANSITIONS
+    }
+    return life_cycle.states_after({"a": state}, {"a": facts})["a"]
+
+
+@pytest.mark.parametrize("state", VehicleState)
+def test_a_vehicle_in_any_state_is_active_again_once_all_is_well_and_is_steered_only_while_it_can_be(state):
+    assert vehicle_after(state, "is_located", "takes_setpoints", "is_engaged") is VehicleState.ACTIVE
+    assert vehicle_after(state, "is_located", "is_engaged") is VehicleState.RELEASED
+    assert vehicle_after(state, "takes_setpoints", "is_engaged") not in life_cycle.STEERED
+    assert vehicle_after(state, "is_located", "takes_setpoints", "is_engaged", "is_spent") is VehicleState.RETIRING
+
+
 def first_cells(page):
     rows = re.findall(r"^\| (`.*?) \|", (DOCS / page).read_text(), re.MULTILINE)
     return {name for row in rows for name in re.findall(r"`(.*?)`", row)}
@@ -51,6 +68,7 @@ def first_cells(page):
 
 def test_the_docs_have_every_state_mode_and_code():
     assert {state.name.lower() for state in State} - {"gone"} | set(Mode) <= first_cells("architecture.md")
+    assert {state.name.lower() for state in VehicleState} <= first_cells("flying.md")
     assert set(Code) <= first_cells("status.md")
 
 

@@ -192,7 +192,8 @@ def test_a_body_that_motion_capture_has_lost_is_not_at_the_origin():
     field.fly()
     snapshot = field.wait(8, d={"position_m": (0, 0, 0), "attitude": (0, 0, 0, 0)}).begin()
     assert names(snapshot, "pose_invalid") == ("d",)
-    assert snapshot.problem.obstacles_m.tolist() == [[3, 3, 7]]
+    assert snapshot.problem.obstacles_m[0].tolist() == [3, 3, 7]
+    assert (snapshot.problem.obstacles_m[:, :2] == 3).all()  # The rest is the air below it.
     assert "d" not in snapshot.dispatcher.flight().ids
 
 
@@ -332,3 +333,12 @@ def test_no_note_from_another_thread_is_lost():
     while writer.is_alive():
         heard.update(names(core.begin_interval(1), "pose_late") or ())
     assert heard.union(names(core.begin_interval(1), "pose_late") or ()) >= notes
+
+
+@pytest.mark.parametrize(("sink_mps", "is_closed"), [(1.5, True), (0.3, False)])
+def test_the_air_below_a_silent_drone_is_closed_as_far_as_it_can_have_sunk(sink_mps, is_closed):
+    field = Field({"a": (0, 0, 12), "b": (2, 0, 5)}, silent_drift_mps=0, silent_sink_mps=sink_mps)
+    del field.places["a"]
+    field.wait(5)
+    ends = [field.fly(b=(0, 0, 5))["b"] for _ in range(3)]
+    assert (math.hypot(*ends[-1][:2]) >= 1.1 - 1e-6) == is_closed

@@ -16,14 +16,23 @@ from swarm_beam.io.messages.beams import (
 from swarm_beam.io.messages.common import read_point, require_frame, seconds
 from swarm_beam.io.messages.flights import FlightWriter, read_swarm_state, read_waypoints
 from swarm_beam.io.messages.radios import RadioWriter, read_calibration, read_pilots
-from swarm_beam.io.messages.statuses import StatusWriter, read_cause, read_loop_status, with_loop_status
+from swarm_beam.io.messages.statuses import (
+    ChargeReader,
+    StatusWriter,
+    read_cause,
+    read_fleet_status,
+    read_loop_status,
+    with_loop_status,
+)
 from swarm_beam.io.messages.tasks import point_on_earth, read_mission, read_point_task, read_task, read_travel
 
 __all__ = [
+    "ChargeReader",
     "Writer",
     "point_on_earth",
     "read_calibration",
     "read_cause",
+    "read_fleet_status",
     "read_loop_status",
     "read_mission",
     "read_pilots",

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from swarm_beam.array_types import Floats
 from swarm_beam.io.messages.common import CommonWriter
 
@@ -55,6 +57,11 @@ class SetpointWriter(CommonWriter):
             pose=self.pose(position_m, attitude),
             twist=self._twist(velocity_mps),
         )
+
+    def speed_limit(self, time_s: float, speed_mps: float) -> Any:
+        """A `geometry_msgs/TwistStamped` with a speed on each axis, which Aerostack2 takes as a position's limit."""
+        twist = self._twist(np.full(3, speed_mps))
+        return self._make("geometry_msgs/TwistStamped", header=self.header(time_s), twist=twist)
 
     def _vector(self, values: Floats) -> Any:
         x, y, z = map(float, values)

@@ -1,5 +1,6 @@
-"""The messages that say what the loop is doing: `LoopStatus` and `Cause`."""
+"""The messages that say how the loop and the fleet are: `LoopStatus`, `FleetStatus`, `Cause` and `BatteryState`."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 from swarm_beam.causes import Cause
 from swarm_beam.errors import InputError
 from swarm_beam.io.messages.common import CommonWriter, seconds
+from swarm_beam.swarm.following.life_cycle import FleetStatus, VehicleStatus
 from swarm_beam.swarm.status import BodyTable, Mode, Report
+
+_FULLEST = 1.5  # A fresh battery may read a little over 1.
 
 
 def read_cause(message: Any) -> Cause:
@@ -42,8 +46,34 @@ def with_loop_status(status: Report, loop_status: Report) -> Report:
     return replace(loop_status, **own)
 
 
+def read_fleet_status(message: Any) -> FleetStatus:
+    """A `FleetStatus` message."""
+    vehicles = (VehicleStatus._make(getattr(row, name) for name in VehicleStatus._fields) for row in message.vehicles)
+    return FleetStatus(message.engaged, message.order, tuple(vehicles), tuple(map(read_cause, message.causes)))
+
+
+class ChargeReader:
+    """Reads the share of a full charge from one battery's `sensor_msgs/BatteryState` messages; NaN if they lack it.
+
+    Their `percentage` is meant to run from 0 to 1. Some drivers give per cent, which the first value over 1.5 shows.
+    """
+
+    def __init__(self) -> None:
+        self._full = 1.0
+
+    def __call__(self, message: Any) -> float:
+        """The charge of one message. A zero is a field that was left empty, unless the battery says it is present."""
+        if _FULLEST < message.percentage <= 100 * _FULLEST:
+            self._full = 100.0
+        if message.percentage > 0:
+            return min(message.percentage / self._full, 1.0)
+        if message.charge > 0 and message.capacity > 0:
+            return min(message.charge / message.capacity, 1.0)
+        return 0.0 if message.percentage == 0 and message.present else math.nan
+
+
 class StatusWriter(CommonWriter):
-    """Makes the messages that say what the loop is doing."""
+    """Makes the messages that say how the loop and the fleet are."""
 
     def cause(self, cause: Cause) -> Any:
         """A `Cause` message."""
@@ -56,6 +86,17 @@ class StatusWriter(CommonWriter):
             values=np.array(list(cause.values.values()), float),
             detail=cause.detail,
             text=str(cause),
+        )
+
+    def fleet_status(self, status: FleetStatus, time_s: float) -> Any:
+        """A `FleetStatus` message."""
+        return self._make(
+            "swarm_beam/FleetStatus",
+            header=self.header(time_s),
+            engaged=status.is_engaged,
+            order=status.order,
+            vehicles=[self._make("swarm_beam/VehicleStatus", **vehicle._asdict()) for vehicle in status.vehicles],
+            causes=[self.cause(cause) for cause in status.causes],
         )
 
     def loop_status(self, report: Report) -> Any:

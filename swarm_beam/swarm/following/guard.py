@@ -13,7 +13,6 @@ from swarm_beam.geometry.vectors import lengths
 from swarm_beam.swarm.fleet import Pose
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.settings import Settings
-from swarm_beam.swarm.tracking.paths import offsets_from, paths_between
 
 _CHECKED_MARGIN_SHARE = 0.5  # The planner leaves no more than this to a drone that resumes an unfinished path.
 _START_TOLERANCES = 1.5  # The planner judged the start by another pose than the newest.
@@ -39,9 +38,9 @@ class Guard:
     def admit(self, flight: Flight, poses: Mapping[str, Pose], resting: Mapping[str, Pose]) -> Flight:
         """The planner's flight as it is to be flown from rest. Raises `InputError` unless that is safe.
 
-        `resting` is `poses` with each steered drone on its setpoint. A drone leaves from there, or from its
-        pose if it has been pushed off. So no setpoint jumps, and the paths that are checked are those that
-        are commanded, whatever the planner took the starts to be.
+        `poses` are carried forward from their stamps, and `resting` has each steered drone on its setpoint. A drone
+        leaves from there, or from its pose if it has been pushed off. So no setpoint jumps, and the paths that are
+        checked are those that are commanded, whatever the planner took the starts to be.
         """
         settings, ids = self.settings, flight.ids
         measured_m, setpoints_m = positions_of(poses, ids), positions_of(resting, ids)
@@ -50,7 +49,7 @@ class Guard:
         if (is_far := gaps_m > _START_TOLERANCES * tolerances_m).any():
             raise InputError(f"drone {ids[is_far.argmax()]!r} is {gaps_m[is_far.argmax()]:.1f} m from its start")
         alone = self._within_limits(flight, flight.depart_s)
-        is_pushed_off = lengths(measured_m - setpoints_m) > settings.tracking_margin_m
+        is_pushed_off = lengths(measured_m - setpoints_m) > tolerances_m
         alone = replace(alone, positions_m=np.where(is_pushed_off[:, None], measured_m, setpoints_m))
         end_m = Airspace(alone).repair(flight.end_m)
         self._require_separation(alone, end_m, resting)
@@ -87,24 +86,12 @@ class Guard:
         if cause := Airspace(replace(traffic, any_pace=not self.settings.shared_pace)).violation(end_m):
             raise InputError(cause)
 
-    def hazard(
-        self, flight: Flight, now_s: float, poses: Mapping[str, Pose], is_climb: bool
-    ) -> tuple[str | None, str | None]:
-        """Why a flight under way has to stop, or None, and the drone that is off its path if that is why.
-
-        A pose may be anywhere that its drone has been due since its stamp. A climb may lag, since each drone has
-        its own column.
-        """
-        due_m, stamps_s = flight.at(now_s)[0], np.array([poses[name].time_s for name in flight.ids])
-        since_m = paths_between(flight.due_m(stamps_s.clip(now_s - self.settings.pose_timeout_s, now_s)), due_m)
-        errors_m = lengths(offsets_from(since_m, positions_of(poses, flight.ids)) * (1, 1, not is_climb))
-        if errors_m.max() > self.settings.tracking_margin_m:
-            name = flight.ids[errors_m.argmax()]
-            return f"drone {name!r} is {errors_m.max():.1f} m off its path", name
+    def obstruction(self, flight: Flight, now_s: float, poses: Mapping[str, Pose]) -> str | None:
+        """Why the rest of a flight is no longer clear of the bodies that are not in it, or None."""
         if len(poses) == len(flight.ids):
-            return None, None
-        traffic = self._traffic(flight.ids, due_m, lengths(flight.end_m - due_m), poses)
-        return Airspace(traffic).violation(flight.end_m), None
+            return None
+        due_m = flight.at(now_s)[0]
+        return Airspace(self._traffic(flight.ids, due_m, lengths(flight.end_m - due_m), poses)).violation(flight.end_m)
 
     def _traffic(self, ids: tuple[str, ...], start_m: Floats, reach_m: Floats, poses: Mapping[str, Pose]) -> Traffic:
         """The drones `ids` flying in step among the others, with no fence.

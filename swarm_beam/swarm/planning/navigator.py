@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from swarm_beam.airspace.columns import parted_m
 from swarm_beam.airspace.traffic import Fence
 from swarm_beam.array_types import Floats
 from swarm_beam.causes import Cause, Code, causes_for
@@ -66,7 +67,7 @@ class Navigator:
             return situation.staying(Mode.WAITING)
         causes: list[Cause] = []
         try:
-            step = self._travel(situation, causes) or self._reform(situation)
+            step = self._part_stacks(situation) or self._travel(situation, causes) or self._reform(situation)
         except Exception as error:
             self._activity = self._search = step = None
             causes.append(Cause.of(Code.SEARCH_FAILED, detail=error))
@@ -120,6 +121,19 @@ class Navigator:
         merit_db, due_s = self._regaining
         words = objective_for(beam.task).describe(beam.task, merit_db)
         return Cause.of(Code.ADAPTING, (), words, merit_db=merit_db, duration_s=max(due_s - now_s, settings.interval_s))
+
+    def _part_stacks(self, situation: Situation) -> Step | None:
+        """A clear way down comes before the beam, for as long as a step gains any room."""
+        airspace = situation.airspace
+        if not airspace.is_stacked or situation.is_in_leg:
+            return None
+        waypoints_m = airspace.repair(parted_m(airspace.traffic))
+        moves_m = waypoints_m - airspace.start
+        relief_m = airspace.crowding_m(np.zeros_like(moves_m)) - airspace.crowding_m(moves_m)
+        if relief_m <= MARGIN_NOISE_SHARE * situation.problem.min_separation_m:
+            return None
+        self._plateau = None
+        return Step(Mode.IMPROVING, waypoints_m, situation.fitted(waypoints_m, situation.present))
 
     def _travel(self, situation: Situation, causes: list[Cause]) -> Step | None:
         """Begin, go on with or end a travel. What stands in its way is added to `causes`."""

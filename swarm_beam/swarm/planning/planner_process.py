@@ -8,9 +8,6 @@ next interval.
 
 import contextlib
 import os
-import socket
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,69 +15,19 @@ from multiprocessing.connection import Connection
 
 from swarm_beam.causes import Cause, Code
 from swarm_beam.solvers.threads import one_blas_thread
+from swarm_beam.swarm.child_process import ChildProcess
 from swarm_beam.swarm.flight import Flight
 from swarm_beam.swarm.planning.planner import Planner, require_loop_solver
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.snapshot import Snapshot
 from swarm_beam.swarm.status import Mode, Report
 
-# The child leaves Ctrl-C to the parent. It imports from the parent's path, and not from the working folder.
-_CHILD_PROGRAM = f"""
-import signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = sys.argv[2:]
-from {__name__} import serve
-serve(int(sys.argv[1]))
-"""
 _NICENESS = 5  # When cores are short, poses and weights come before the solver.
 _GRACE_SHARE, _LONGEST_GRACE_S = 0.04, 0.04  # A solve that is late by less still leaves time to depart.
 _START_TIMEOUT_S = 300.0  # Long enough for the kernel's first compilation on a slow machine.
 _STUCK_INTERVALS, _LEAST_STUCK_S = 5, 10.0
 _STUCK_S_PER_TERM = 1e-4  # On an iteration budget, for each iteration and drone: a hundred times the usual.
 _CLOSE_TIMEOUT_S = 1.5
-
-
-class _Child:
-    """A running child process, and the connection to it. It ends when this process does, however that ends."""
-
-    def __init__(self, settings: Settings) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-c", _CHILD_PROGRAM, str(theirs.fileno()), *sys.path],
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            )
-        self.connection = Connection(ours.detach())
-        self._settings = settings
-
-    def wait_until_ready(self) -> None:
-        """Hand over the settings, and wait until the planner is built. A child that fails to start is ended."""
-        try:
-            self.connection.send(self._settings)
-            self.receive(_START_TIMEOUT_S)
-        except OSError:
-            self.end()
-
-    def receive(self, timeout_s: float) -> object:
-        """The child's next message."""
-        if not self.connection.poll(timeout_s):
-            raise TimeoutError(f"it did not answer for {timeout_s:.0f} s")
-        try:
-            return self.connection.recv()
-        except EOFError:
-            raise ChildProcessError(f"it ended with status {self.process.wait()}") from None
-
-    def end(self) -> None:
-        """Kill the child. It holds nothing that needs saving."""
-        self.process.kill()
-        self.process.wait()
-
-    def close(self) -> None:
-        """Kill the child, and close the pipes. No other thread may be using them."""
-        with self.process, self.connection:
-            self.end()
 
 
 class PlannerProcess:
@@ -93,7 +40,7 @@ class PlannerProcess:
     def __init__(self, settings: Settings) -> None:
         require_loop_solver(settings)
         self._settings = settings
-        self._child = _Child(settings)
+        self._child = ChildProcess(serve)
         self._talker = threading.Thread()
         self._closing = threading.Event()
         self._failure: Cause | None = None  # The talker sets it, and it is cleared only when there is no talker.
@@ -110,7 +57,11 @@ class PlannerProcess:
 
     def wait_until_ready(self) -> None:
         """Wait for the child to load the solver. If it fails to, the first interval reports that."""
-        self._child.wait_until_ready()
+        try:
+            self._child.connection.send(self._settings)
+            self._child.receive(_START_TIMEOUT_S)
+        except OSError:
+            self._child.end()
 
     def interval(self, snapshot: Snapshot, send: Callable[[Flight], bool], tell: Callable[[Report], None]) -> bool:
         """See `IntervalPlanner`. Another thread calls `send` and `tell`."""
@@ -159,28 +110,20 @@ class PlannerProcess:
     def _restart(self) -> None:
         self._child.close()
         with contextlib.suppress(OSError):  # The next interval then fails, and tries again.
-            self._child = _Child(self._settings)
-            self._child.wait_until_ready()
+            self._child = ChildProcess(serve)
+            self.wait_until_ready()
 
 
-def serve(descriptor: int) -> None:
-    """The child's work: plan for each snapshot that comes over the socket with this descriptor."""
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+def serve(connection: Connection) -> None:
+    """The child's work: plan for each snapshot that comes."""
     os.nice(_NICENESS)
-    connection = Connection(descriptor)
 
     def send(flight: Flight) -> bool:
         connection.send(flight)
         return connection.recv()
 
-    with contextlib.suppress(EOFError, ConnectionError), one_blas_thread():
+    with one_blas_thread():
         planner = Planner(connection.recv())
         while True:
             connection.send(None)
             planner.interval(connection.recv(), send, connection.send)
-
-
-def _exit_with_parent() -> None:
-    """The parent never writes to standard input, so reading it returns only when the parent has ended."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)

@@ -118,16 +118,17 @@ class FleetState:
 
     @cached_property
     def obstacles(self) -> Obstacles:
-        """Where all that are not flown may be: on the way to a waypoint, on an older path, or where they report."""
+        """Where all that are not flown may be: on their way, on an older path, sinking, or where they report."""
         is_placed = self.poses.valid | self.is_presumed | (self.are(MEMBER) & self.bodies["is_heard"])
         is_obstacle = ~self.is_flown & is_placed
         poses, bodies = self.poses.take(is_obstacle), self.bodies[is_obstacle]
-        silent_s = np.where(self.are(NOT_HEARD_OF_LATE)[is_obstacle], self.time_s - poses.times_s, 0)
-        drifts_m = self.settings.silent_drift_mps * np.clip(silent_s, 0, LONGEST_DRIFT_S)
-        margins_m = self.margins_m[is_obstacle] + drifts_m
+        ages_s = np.clip(self.time_s - poses.times_s, 0, LONGEST_DRIFT_S)
+        silent_s = np.where(self.are(NOT_HEARD_OF_LATE)[is_obstacle], ages_s, 0)
+        margins_m = self.margins_m[is_obstacle] + self.settings.silent_drift_mps * silent_s
         jumps_m = np.where(bodies["has_jumped"][:, None], bodies["jump_m"], np.nan)
         obstacles = Obstacles().joined(poses.ids, self._onward_paths_m()[is_obstacle], margins_m)
         obstacles = obstacles.joined(poses.ids, bodies["older_paths_m"], margins_m)
+        obstacles = obstacles.joined(poses.ids, self._ways_down_m(poses.positions_m, silent_s), margins_m)
         return obstacles.joined(poses.ids, paths_between(jumps_m, jumps_m), margins_m)
 
     def causes(self) -> list[Cause]:
@@ -152,6 +153,14 @@ class FleetState:
         states = tuple(_STATE_NAMES[state] for state in self.bodies["state"].tolist())
         radii_m = self.margins_m + lengths(ends_m - starts_m) / 2
         return BodyTable(self.poses.ids, states, self.bodies["since_s"].copy(), centres_m, radii_m)
+
+    def _ways_down_m(self, positions_m: Floats, silent_s: Floats) -> Floats:
+        """How far each silent body may have sunk, down to the floor. With `clear_below` its whole column is closed."""
+        floor_m = -np.inf if self.limits.fence is None else self.limits.fence.min_m[2]
+        depths_m = np.minimum(self.settings.silent_sink_mps * silent_s, positions_m[:, 2] - floor_m)
+        paths_m = paths_between(positions_m, positions_m - np.outer(depths_m, (0, 0, 1)))
+        paths_m[(depths_m <= 0) | self.limits.clear_below] = np.nan
+        return paths_m
 
     def _onward_paths_m(self) -> Floats:
         positions_m, waypoints_m = self.poses.positions_m, self.bodies["path_m"][:, 1]

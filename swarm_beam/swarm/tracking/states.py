@@ -1,6 +1,6 @@
 """The states of a body, and the one table of transitions between them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntFlag, auto
 
 import numpy as np
@@ -42,13 +42,15 @@ TRANSITIONS = (
 )
 
 
-def next_states(states: Indices, evidence: Mapping[str, Bools]) -> Indices:
+def next_states(
+    states: Indices, evidence: Mapping[str, Bools], transitions: Sequence[tuple[IntFlag, str, IntFlag]] = TRANSITIONS
+) -> Indices:
     """The states (N,) after each transition has been tried in turn."""
-    for before, name, after in TRANSITIONS:
+    for before, name, after in transitions:
         states = np.where(are_in(states, before) & evidence[name], after.value, states)
     return states
 
 
-def are_in(states: Indices, wanted: State) -> Bools:
+def are_in(states: Indices, wanted: IntFlag) -> Bools:
     """Which of the states (N,) are among those wanted."""
     return (states & wanted.value) != 0

@@ -1,0 +1,88 @@
+"""One vehicle's charge, the flight time that it leaves, and when the vehicle has to come down."""
+
+import math
+from collections import deque
+from statistics import linear_regression, median
+
+from swarm_beam.swarm.settings import Settings
+
+DESCENT_MPS = 0.7
+"""How fast a vehicle is taken to land. It is PX4's default."""
+
+_TOUCHDOWN_S = 15.0  # To brake, to change mode, and to creep down the last metre.
+_FAILSAFE_SPARE, _WARNING_SPARE = 0.03, 0.1  # Of a full charge: over the failsafe's level, and over the landing's.
+_TIMEOUT_S = 10.0
+_HISTORY_S, _LEAST_HISTORY_S, _HISTORY_STEP_S = 60.0, 15.0, 0.5
+
+
+class Battery:
+    """A charge is a share of a full one, and NaN if it is not known.
+
+    Attributes
+    ----------
+    charge
+        The median of the last three readings, so that one wild reading lands nothing.
+    failsafe_charge
+        The level at which the vehicle's own failsafe acts.
+    is_spent
+        Whether the vehicle has to land. That lasts until it has, since a cell recovers when its load falls.
+    time_left_s
+        How long until then, or NaN if the charge has not been seen to fall.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.charge = self.time_left_s = math.nan
+        self.failsafe_charge, self.is_spent = 0.0, False
+        self._settings, self._heard_s, self._told_drain_per_s = settings, -math.inf, math.nan
+        self._readings: deque[float] = deque(maxlen=3)
+        self._history: deque[tuple[float, float]] = deque(maxlen=round(_HISTORY_S / _HISTORY_STEP_S))
+        self._seen_drain_per_s = math.nan
+
+    @property
+    def landing_charge(self) -> float:
+        """The level at which the vehicle lands, however low it flies."""
+        return max(self._settings.landing_charge, self.failsafe_charge + _FAILSAFE_SPARE)
+
+    @property
+    def low_charge(self) -> float:
+        """The level of the warning."""
+        return max(self._settings.low_charge, self.landing_charge + _WARNING_SPARE)
+
+    @property
+    def takeoff_charge(self) -> float:
+        """The least charge for a take-off."""
+        return max(self._settings.takeoff_charge, self.low_charge)
+
+    def hear(self, charge: float, now_s: float, time_to_empty_s: float = math.nan) -> None:
+        """Take a reading, with the vehicle's own estimate of how long it lasts. One out of range says nothing."""
+        if 0 <= charge <= 1:
+            self._readings.append(charge)
+            self._heard_s = now_s
+            self._told_drain_per_s = charge / time_to_empty_s if time_to_empty_s > 0 else math.nan
+
+    def step(self, now_s: float, is_airborne: bool, height_m: float) -> None:
+        """Work out the time that is left at this height."""
+        if abs(now_s - self._heard_s) > _TIMEOUT_S:
+            self._readings.clear()
+        self.charge = median(self._readings) if len(self._readings) == self._readings.maxlen else math.nan
+        self._follow_drain(now_s, is_airborne)
+        drain_per_s = self._told_drain_per_s if self._told_drain_per_s > 0 else self._seen_drain_per_s
+        level = self.landing_charge
+        if drain_per_s > 0:
+            # A charge that is read from the voltage drops at take-off. So no drain lands a battery that is not low.
+            needed = self.failsafe_charge + drain_per_s * (max(height_m, 0) / DESCENT_MPS + _TOUCHDOWN_S)
+            level = min(max(level, needed), self.low_charge)
+        self.time_left_s = max(self.charge - level, 0) / drain_per_s if drain_per_s > 0 else math.nan
+        stays_spent = self.is_spent and not self.charge >= self.takeoff_charge
+        self.is_spent = is_airborne and (stays_spent or self.charge <= level)
+
+    def _follow_drain(self, now_s: float, is_airborne: bool) -> None:
+        """The drain is the slope of the last minute of flight."""
+        history = self._history
+        if not is_airborne or math.isnan(self.charge) or (history and now_s < history[-1][0]):
+            history.clear()
+            self._seen_drain_per_s = math.nan
+        elif not history or now_s >= history[-1][0] + _HISTORY_STEP_S:
+            history.append((now_s, self.charge))
+            is_known = now_s - history[0][0] >= _LEAST_HISTORY_S and self.charge < history[0][1]
+            self._seen_drain_per_s = -linear_regression(*zip(*history, strict=True)).slope if is_known else math.nan
