@@ -36,6 +36,7 @@ def nodes(context):
             additional_env=restart_environment(),
             respawn=True,
             respawn_delay=0.1 if name == "follower" else 1.0,
+            sigterm_timeout="30",  # For the follower to brake in.
             on_exit=end_launch_on_bad_input,
         )
         for name, files in parameter_files(Path(given["params_file"]), ["planner", "follower"]).items()

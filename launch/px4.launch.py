@@ -58,7 +58,7 @@ def processes(context):
     origin = {"origin": options["origin"]} if "origin" in options else {}
     shared = {"package": "swarm_beam", "namespace": given["namespace"], "output": "screen"}
     shared |= {"respawn": True, "respawn_delay": 1.0, "on_exit": end_launch_on_bad_input}
-    shared |= {"additional_env": restart_environment()}
+    shared |= {"additional_env": restart_environment(), "sigterm_timeout": "30"}  # The bridge brakes first.
     return [
         *(simulated_vehicles(given, options) if given["px4_build_dir"] else []),
         Node(executable="planner", parameters=[scenario | origin], **shared),

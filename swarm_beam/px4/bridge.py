@@ -86,6 +86,7 @@ class Bridge(Supervisor):
         ]
 
     def _take(self, name: str) -> Steps[None]:
+        self.follower.borrowed.add(name)
         return self._handover.take(name)
 
     def _land(self, name: str) -> Steps[None]:
@@ -141,7 +142,8 @@ class Bridge(Supervisor):
         require_none(self._never_seen())
         if not (airborne := self._airborne()):
             raise RefusedError("no drone is in the air; call takeoff")
-        left_out = yield from together(self._unsteered(airborne), self._check_and_take)
+        unchecked = {*self._unsteered(airborne), *self.follower.borrowed}
+        left_out = yield from together([name for name in airborne if name in unchecked], self._check_and_take)
         if len(left_out) == len(airborne):
             raise RefusedError(summarise(left_out))
         left_out |= {name: "is on the ground" for name in self.vehicles if name not in airborne}
@@ -164,6 +166,7 @@ class Bridge(Supervisor):
         require_free(self.vehicles[name])
         yield from self._preflight.check_vehicle(self.vehicles[name])
         yield from self._handover.take(name)
+        self.follower.borrowed.discard(name)
 
     def _below_the_fence(self) -> list[str]:
         """The vehicles that a take-off is for."""

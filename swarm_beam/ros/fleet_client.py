@@ -106,7 +106,7 @@ class FleetClient:
             nonlocal sent_s
             if self.fleet and self.fleet.value.order == name:
                 sent_s = max(sent_s, self.fleet.time_s)
-            return time.monotonic() > sent_s + _LONGEST_SILENCE_S
+            return time.monotonic() > sent_s + _LONGEST_SILENCE_S + (0 if self.fleet else self._timeout_s)
 
         self._until(lambda: answer.done() or is_forgotten())
         if not answer.done():

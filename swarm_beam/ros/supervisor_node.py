@@ -14,13 +14,13 @@ from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.ros import topics
 from swarm_beam.ros.steady_time import SteadyTime
-from swarm_beam.swarm.flight import Flight
+from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.following.life_cycle import FleetStatus
 from swarm_beam.swarm.following.supervisor import Answer
 from swarm_beam.swarm.settings import Settings
 
 _STATUS_PERIOD_S = 0.2
-_LEAVING_S = 4.0  # A launcher waits 5 s before it uses force.
+_LEAVING_S = 3.0  # After the time that it takes to brake.
 
 
 class _Supervisor(Protocol):
@@ -50,6 +50,7 @@ class SupervisorNode(Node):
     def _serve(self, supervisor: _Supervisor, settings: Settings) -> None:
         """Join the topics, and offer a service for each order."""
         self._supervisor, self._frame_id = supervisor, settings.frame_id
+        self._braking_s = settings.top_speed_mps / Pace(settings).accel_mps2
         topics.follow_waypoints(self, self._on_waypoints)
         topics.keep_task(self)
         topics.tell_causes(self, settings.interval_s, supervisor.take_causes)
@@ -76,7 +77,7 @@ class SupervisorNode(Node):
     def _leave(self, last_order: str) -> None:
         """Give the order that brakes the swarm and ends its setpoints, and go on with all callbacks until it has."""
         answers: list[bool] = []
-        deadline_s = time.monotonic() + _LEAVING_S
+        deadline_s = time.monotonic() + self._braking_s + _LEAVING_S
         self._is_leaving = True
         self._supervisor.order(last_order, lambda success, _: answers.append(success))
         while not answers and time.monotonic() < deadline_s:

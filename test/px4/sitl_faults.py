@@ -21,7 +21,7 @@ from swarm_beam.swarm.flight import Flight
 def battery(make_field, _folder):
     """`engage` ends the Hold of a restarted bridge. Then the battery runs down, and all services are called in turn."""
     field = make_field().ready().fly()
-    station = field.stations[0]
+    station, field.dropped = field.stations[0], {147}  # A bridge that heard of the charge would land it first.
     field.stop_bridge()
     field.run(3)
     silenced = station.state
@@ -43,6 +43,23 @@ def battery(make_field, _folder):
     }
 
 
+def battery_in_time(make_field, _folder):
+    """The battery drains in two minutes, and the bridge has to land the vehicle before PX4 does."""
+    field = make_field(drones=((0, 0, 12),)).ready().fly()
+    station, states, charges = field.stations[0], [], []
+    station.command(511, 147, 100_000)
+    station.set("SIM_BAT_MIN_PCT", 1.0)
+    station.set("SIM_BAT_DRAIN", 120.0)
+    field.run(1)
+    while not states or states[-1][1]:
+        states.append(station.state)
+        charges.append(station.last["BATTERY_STATUS"].battery_remaining)
+        field.run(0.2)
+        assert len(states) < 1000
+    had_failsafe = any(in_failsafe for _, _, in_failsafe in states)
+    return {"had_failsafe": had_failsafe, "least_percent": min(charges), "warnings": field.warnings}
+
+
 def refusals(make_field, _folder):
     """All that must be refused on the ground."""
     field, answers = make_field(), {}
@@ -57,6 +74,8 @@ def refusals(make_field, _folder):
     ):
         station.set(name, bad)
         field.run(1 if name != "NAV_DLL_ACT" else 15)  # By then the bridge's own heartbeat as a station is forgotten.
+        if name == "SYS_HAS_NUM_DIST":
+            answers["check"] = field.answer("check")
         answers[name] = field.answer("takeoff")
         station.set(name, good)
     answers["NAV_DLL_ACT again"] = field.answer("takeoff")

@@ -25,7 +25,7 @@ from swarm_beam.ros import runtime
 
 SCENARIO = resources.share() / "config" / "px4.yaml"
 SECOND_TASK = Task(look=Direction(-70, 25), nulls=[Direction(30, 15)])
-FOLLOW_S, SETTLED_S, HOVER_S = 70, 10, 10
+FOLLOW_S, SETTLED_S, HOVER_S, FORMED_INTERVALS = 70, 10, 10, 4
 
 
 class Witness:
@@ -140,6 +140,8 @@ def fly(build, folder, stack):
     flights = graph.collect(topics.WAYPOINTS, messages.read_waypoints)
     weights, scores = graph.collect(topics.WEIGHTS, messages.read_weights), graph.collect(topics.SCORE)
 
+    modes = graph.collect(topics.LOOP_STATUS, lambda message: message.mode)
+
     def start_bridge():
         bridge = graph.start("px4_bridge", scenario=str(SCENARIO))
         graph.next(states, lambda poses: sum(pose.valid for pose in poses) == count)
@@ -155,6 +157,12 @@ def fly(build, folder, stack):
         graph.wait(lambda: time.time() > end_s, 2 * seconds)
         return end_s
 
+    def follow_until_formed():
+        """The beam is sampled at the end of this, so no change of formation may be under way by then."""
+        pause(FOLLOW_S / 2)
+        graph.wait(lambda: set(modes[-FORMED_INTERVALS:]) <= {"improving", "settled"}, 300)
+        return time.time()
+
     def hover_after_killing(node):
         """The farthest that a vehicle then wanders, once any flight is over."""
         node.kill()
@@ -169,9 +177,9 @@ def fly(build, folder, stack):
     order("takeoff")
     engaged_s = order("engage")
     graph.next(flights)
-    changed_s = pause(FOLLOW_S / 2)
+    changed_s = follow_until_formed()
     topics.TASK.publisher(graph.node).publish(graph.write.task(SECOND_TASK))
-    ended_s = pause(FOLLOW_S / 2)
+    ended_s = follow_until_formed()
     figures = {"without_planner": hover_after_killing(planner), "without_bridge": hover_after_killing(bridge)}
     troubles = [line for line in graph.log("px4_bridge").splitlines() if "[INFO]" not in line]
     start_bridge()

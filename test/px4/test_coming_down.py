@@ -94,6 +94,16 @@ def test_a_restarted_bridge_makes_way_and_says_so_though_it_was_not_engaged(stac
     assert "the swarm spreads out from under these" in " ".join(stack.warnings)
 
 
+def test_a_vehicle_that_was_taken_only_to_make_way_does_not_follow_the_planner_until_engage(stack):
+    stack.vehicles[1].commander.choose(HOLD)
+    stack.run(1)
+    stack.vehicles[0].commander.troubles.add("battery")
+    stack.run(12)
+    assert (states(stack), stack.least_m > 3) == (["grounded", "holding"], True)
+    stack.order("engage")
+    assert states(stack) == ["grounded", "active"]
+
+
 def test_making_way_does_not_wait_for_an_order_that_is_under_way(airfield):
     field = airfield([(0, 0, 9), (4, 0, 4), (14, 0, 4)]).fly()
     field.send(field.flight(np.array([[4, 0, 0], [0, 0, 0], [0, 0, 0]])))

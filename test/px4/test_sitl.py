@@ -76,6 +76,16 @@ def test_a_battery_failsafe_lands_its_vehicle_whatever_engage_does(fly):
     assert figures["height_m"] < 0.3
 
 
+def test_the_bridge_warns_of_a_draining_battery_and_lands_it_before_px4_has_to(fly):
+    figures = fly("battery_in_time")
+    assert [line.partition(":")[0] for line in figures["warnings"]] == [
+        "battery is low",
+        "out of the array, and has to land for its battery",
+    ]
+    assert not figures["had_failsafe"]
+    assert figures["least_percent"] > 7
+
+
 def test_what_is_unsafe_is_refused_on_the_ground_with_its_cause(fly):
     figures = fly("refusals")
     no_station = "Preflight Fail: No connection to the ground control station"
@@ -84,6 +94,7 @@ def test_what_is_unsafe_is_refused_on_the_ground_with_its_cause(fly):
         "NAV_RCL_ACT": "NAV_RCL_ACT 2",
         "COM_LOW_BAT_ACT": "COM_LOW_BAT_ACT 3",
         "SYS_HAS_NUM_DIST": "Preflight Fail: Distance Sensor",
+        "check": "would not arm (PX4: Preflight Fail: Distance Sensor",
         "NAV_DLL_ACT": no_station,
         "NAV_DLL_ACT again": no_station,
         "port taken": "a client that spoke first",

@@ -43,6 +43,8 @@ class Follower:
     ----------
     is_engaged, is_paused
         Whether the planner's waypoints are to be flown, and whether an evasion keeps it waiting.
+    borrowed
+        Drones that were taken unchecked, to land or to evade. They hold, and do not follow the planner.
     flight
         The one under way. With none, every drone holds its last setpoint.
     stopped_by
@@ -55,6 +57,7 @@ class Follower:
 
     def __init__(self, ids: Sequence[str], guard: Guard, warn: Callable[[str], None]) -> None:
         self.is_engaged = self.is_paused = False
+        self.borrowed: set[str] = set()
         self.flight: Flight | None = None
         self.stopped_by: str | None = None
         self.telemetry: Mapping[str, Telemetry] = dict.fromkeys(ids, Telemetry(None))
@@ -228,7 +231,7 @@ class Follower:
                 "is_landing": told.is_landing,
                 "takes_setpoints": not told.control_fault,
                 "climbs": name in climbing,
-                "is_engaged": self.follows_planner,
+                "is_engaged": self.follows_planner and name not in self.borrowed,
                 "is_left_out": self._leaves_out(name),
                 "is_spent": battery.is_spent,
             }
