@@ -91,7 +91,7 @@ def _check(swarm: "FleetClient") -> None:
         print_result(printable(line))
     has_planner = swarm.loop_status() is not None
     if not has_planner:
-        print_result(f"no planner runs in {swarm.namespace}; start one")
+        print_result(f"no planner is heard in {swarm.namespace}; start one, or give it time to start")
     if not (success and has_planner):
         raise InputError("the fleet is not ready to fly")
 

@@ -19,6 +19,7 @@ from swarm_beam.swarm.following.life_cycle import FleetStatus
 from swarm_beam.swarm.status import Report
 
 _DISCOVERY_S = 5.0  # Before a node counts as absent. One whose first greeting is lost sends the next after 3 s.
+_REPEAT_S = 0.1
 _LONGEST_SILENCE_S = 5.0  # Of a node that owes an answer. It sends its status five times a second.
 
 
@@ -117,33 +118,30 @@ class FleetClient:
     def silencing_radios(self, is_silent: bool) -> Iterator[dict[str, bool]]:
         """Tell each radio bridge as soon as it is found, while the block runs and until all can have been found.
 
-        Once the block is over, its value says for each bridge whether it answered.
+        The call is repeated, since several bridges may share a name. The value says of each whether it has answered.
         """
-        calls: dict[str, Any] = {}
         clients: dict[str, Any] = {}
         answered: dict[str, bool] = {}
 
-        def call_new_ones() -> None:
+        def call_all() -> None:
             for name, _ in self._node.get_service_names_and_types():
                 node, _, service = name.rpartition("/")
-                if service == topics.SILENCE_SERVICE and node.startswith(self._name("")) and node not in clients:
-                    clients[node] = self._node.create_client(SetBool, name)
+                is_ours = node == self._name(node.rpartition("/")[2])
+                if service == topics.SILENCE_SERVICE and is_ours and node not in clients:
+                    clients[node], answered[node] = self._node.create_client(SetBool, name), False
             for node, client in clients.items():
-                if node not in calls and client.service_is_ready():
-                    calls[node] = client.call_async(SetBool.Request(data=is_silent))
+                if client.service_is_ready():
+                    call = client.call_async(SetBool.Request(data=is_silent))
+                    call.add_done_callback(lambda _, node=node: answered.update({node: True}))
 
-        def has_answered(node: str) -> bool:
-            return node in calls and calls[node].done()
-
-        timer = topics.steady_timer(self._node, 0.05, call_new_ones)
+        timer = topics.steady_timer(self._node, _REPEAT_S, call_all)
         try:
             yield answered
         finally:
             self._until_discovered(lambda: False)
-            call_new_ones()
-            self._until(lambda: all(map(has_answered, clients)), self._timeout_s)
+            self.pause(2 * _REPEAT_S)
+            self._until(lambda: all(answered.values()), self._timeout_s)
             self._node.destroy_timer(timer)
-            answered |= {node: has_answered(node) for node in clients}
 
     def _name(self, name: str) -> str:
         return f"{self.namespace.rstrip('/')}/{name}"

@@ -1,6 +1,5 @@
 """The bridge never cancels a failsafe, and takes no vehicle whose failsafes would fly it through the swarm."""
 
-import numpy as np
 import pytest
 from px4.commander import FACTORY_PARAMETERS, HOLD, LAND, OFFBOARD, RELEASES
 from px4.scripted import SET_MODE, SWARM_PARAMETERS
