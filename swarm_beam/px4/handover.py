@@ -48,7 +48,8 @@ class Handover:
         while vehicle.armed:
             if vehicle.airborne and vehicle.mode != modes.LAND:
                 self._told_to_land.discard(name)
-                raise RefusedError(f"was put in {modes.name(vehicle.mode)} on the way down")
+                cause = " by a failsafe" if vehicle.in_failsafe else ""
+                raise RefusedError(f"was put in {modes.name(vehicle.mode)}{cause} on the way down")
             if vehicle.now_s > deadline_s:
                 raise RefusedError(f"{vehicle.fault or 'is still armed'}, so may not have landed")
             yield

@@ -119,12 +119,14 @@ def test_making_way_does_not_wait_for_an_order_that_is_under_way(airfield):
 
 
 def test_a_draining_battery_is_warned_of_early_and_landed_before_its_failsafe(airfield):
-    field = airfield([(0, 0, 28), (6, 0, 8), (12, 0, 8)], fence=TALL, clear_below=True).fly()
+    field = airfield([(0, 0, 28), (6, 0, 8), (12, 0, 8)], fence=TALL, clear_below=True)
     vehicle = field.vehicles[0]
     vehicle.charge, vehicle.drain_per_s, vehicle.landing_mps = 0.6, 1 / 300, 0.7
+    field.fly()
     field.until(lambda: field.warnings)
     warned_s, row = field.now_s, field.bridge.status().vehicles[0]
-    assert (row.state, row.charge, named(field.bridge.status(), "battery_low")) == ("active", 0.3, ("0",))
+    assert (row.state, named(field.bridge.status(), "battery_low")) == ("active", ("0",))
+    assert row.charge == pytest.approx(0.35, abs=0.011)  # 7% for the failsafe, 18% for the way down, and 10%.
     field.until(lambda: vehicle.mode == LAND)
     assert field.now_s - warned_s == pytest.approx(row.time_left_s, abs=3)
     assert vehicle.charge > 0.2  # At the 15% of a low flight, the failsafe would come on the way down.
@@ -132,6 +134,7 @@ def test_a_draining_battery_is_warned_of_early_and_landed_before_its_failsafe(ai
     assert field.marks("available") == [False, True, True]
     field.order("hold")
     field.until(lambda: not vehicle.armed)
+    field.run(1)
     assert "battery" not in vehicle.commander.troubles
     assert states(field) == ["grounded", "holding", "holding"]
 

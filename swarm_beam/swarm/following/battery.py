@@ -24,6 +24,8 @@ class Battery:
         The median of the last three readings, so that one wild reading lands nothing.
     failsafe_charge
         The level at which the vehicle's own failsafe acts.
+    is_low
+        Whether to warn. The warning comes ahead of the landing, also when height or a fast drain brings that forward.
     is_spent
         Whether the vehicle has to land. That lasts until it has, since a cell recovers when its load falls.
     time_left_s
@@ -32,7 +34,7 @@ class Battery:
 
     def __init__(self, settings: Settings) -> None:
         self.charge = self.time_left_s = math.nan
-        self.failsafe_charge, self.is_spent = 0.0, False
+        self.failsafe_charge, self.is_low, self.is_spent = 0.0, False, False
         self._settings, self._heard_s, self._told_drain_per_s = settings, -math.inf, math.nan
         self._readings: deque[float] = deque(maxlen=3)
         self._history: deque[tuple[float, float]] = deque(maxlen=round(_HISTORY_S / _HISTORY_STEP_S))
@@ -45,7 +47,7 @@ class Battery:
 
     @property
     def low_charge(self) -> float:
-        """The level of the warning."""
+        """The lowest level for the warning, and the highest for the landing."""
         return max(self._settings.low_charge, self.landing_charge + _WARNING_SPARE)
 
     @property
@@ -75,6 +77,7 @@ class Battery:
         self.time_left_s = max(self.charge - level, 0) / drain_per_s if drain_per_s > 0 else math.nan
         stays_spent = self.is_spent and not self.charge >= self.takeoff_charge
         self.is_spent = is_airborne and (stays_spent or self.charge <= level)
+        self.is_low = is_airborne and not self.is_spent and self.charge <= max(self.low_charge, level + _WARNING_SPARE)
 
     def _follow_drain(self, now_s: float, is_airborne: bool) -> None:
         """The drain is the slope of the last minute of flight."""

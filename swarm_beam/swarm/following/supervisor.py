@@ -194,9 +194,7 @@ class Supervisor(ABC):
         yield from self._land(name)
 
     def _low_batteries(self) -> list[str]:
-        batteries = self.follower.batteries
-        low = [name for name in self._airborne() if batteries[name].charge <= batteries[name].low_charge]
-        return [name for name in low if not batteries[name].is_spent]
+        return [name for name, battery in self.follower.batteries.items() if battery.is_low]
 
     def _battery_cause(self, ids: list[str]) -> Cause:
         lowest = min((self.follower.batteries[name] for name in ids), key=lambda battery: battery.charge)
