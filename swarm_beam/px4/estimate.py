@@ -24,6 +24,7 @@ _POSITION_VARIANCES = (0, 6, 11)  # In the upper triangle of the pose's covarian
 _FIXES = ("none", "none", "2D", "3D", "DGPS", "RTK float", "RTK fixed", "static", "PPP")  # By GPS_FIX_TYPE.
 _COASTING_GROWTH = 1.5  # An error that has grown by this factor with no fix has nothing else to bound it.
 _LONGEST_COASTING_S = 12.0  # PX4 gives up after 10 s at most. One that goes on has another source of position.
+_STEADY_RATIO = 0.5  # Of the innovations to their gate. PX4 does not arm above it.
 _NO_ATTITUDE = (math.nan,) * 4
 
 
@@ -62,12 +63,14 @@ class Estimate:
         How many positions have come, trusted or not.
     fix
         The kind of its satellite fix; empty if it has told of no receiver.
+    unsteady_s
+        When the estimator last had large innovations, or reset itself.
     """
 
     def __init__(self, name: str, site: Site, timeout_s: float) -> None:
         self.pose: Pose | None = None
         self.heading_rad, self.sample_count = 0.0, 0
-        self.clock, self.fix = VehicleClock(), ""
+        self.clock, self.fix, self.unsteady_s = VehicleClock(), "", -math.inf
         self._has_fix, self._fix_s, self._sigma_with_fix_m = False, -math.inf, math.inf
         self._name, self._site, self._timeout_s = name, site, timeout_s
         self._origin: Place | None = None
@@ -141,6 +144,8 @@ class Estimate:
         """Take an ``ESTIMATOR_STATUS``."""
         self._flags, self._flags_s = message.flags, now_s
         self._status_sigma_m = _largest_known([message.pos_horiz_accuracy / math.sqrt(2), message.pos_vert_accuracy])
+        if any(ratio > _STEADY_RATIO for ratio in (message.pos_horiz_ratio, message.vel_ratio, message.mag_ratio)):
+            self.unsteady_s = now_s
 
     def on_fix(self, message: Any, now_s: float) -> None:
         """Take a ``GPS_RAW_INT``."""
@@ -215,6 +220,8 @@ class Estimate:
             is_reset = sample.reset_count != last.reset_count
         has_restarted = elapsed_s < 0
         self._origin_may_have_moved |= is_reset or has_restarted
+        if is_reset:
+            self.unsteady_s = now_s
         if has_restarted or (is_reset and not surprise_m < _JUMP_M):
             self._has_jumped = not self._site.motion_capture  # It lasts until the origin has been told again.
             self._settled_s = now_s + _SETTLE_S

@@ -17,6 +17,7 @@ _LISTENING_S = 2.0
 _LEAST_POSE_RATE_HZ = 10.0
 _POSES_PER_TIMEOUT = 3  # So that one may be lost.
 _RATE_HEADROOM = 1.5  # PX4 budgets for the full size of each message, and sends it without its trailing zeros.
+_STEADY_S, _LONGEST_UNSTEADY_S = 2.0, 10.0
 _GROUND_STATION_MEMORY_S = 4.0  # PX4 counts a heartbeat for this long before `COM_DL_LOSS_T` begins.
 
 
@@ -41,6 +42,7 @@ class Preflight:
         if self._site.motion_capture and not vehicle.estimate.is_global:
             yield from self._give_origin(vehicle)
         yield from self._let_ground_station_lapse(vehicle)
+        yield from self._let_estimate_settle(vehicle)
 
     def own_failures(self, vehicle: Vehicle) -> Steps[list[str]]:
         """Those of PX4's own checks before arming that fail now, and that have a text."""
@@ -53,6 +55,12 @@ class Preflight:
         if vehicle.parameters.get("NAV_DLL_ACT"):
             memory_s = _GROUND_STATION_MEMORY_S + vehicle.parameters["COM_DL_LOSS_T"]
             yield from wait(vehicle, vehicle.link.ground_station_s + memory_s - vehicle.now_s)
+
+    def _let_estimate_settle(self, vehicle: Vehicle) -> Steps[None]:
+        """PX4 arms as soon as its innovations are small. For 1 s more it distrusts its position, and would land."""
+        deadline_s = vehicle.now_s + _LONGEST_UNSTEADY_S
+        while vehicle.now_s < min(vehicle.estimate.unsteady_s + _STEADY_S, deadline_s):
+            yield
 
     def _give_origin(self, vehicle: Vehicle) -> Steps[None]:
         """Any origin will do: it leaves the local frame as it is."""

@@ -61,6 +61,7 @@ class ScriptedVehicle:
         self.lacks, self.bytes_per_s = set(), math.inf
         self.charge, self.drain_per_s, self.landing_mps, self.landing_error_m = 1.0, 0.0, 3.0, np.zeros(3)
         self.fix, self.drift_mps, self._fix_s = 3, np.zeros(3), math.inf
+        self.steady_s = -math.inf  # Until then its innovations are large, and for 1 s more its position does not count.
         self.release, self.autopilot, self.speaks_version_1 = (1, 16), mavlink.MAV_AUTOPILOT_PX4, False
         self.script, self.commands, self.setpoints = defaultdict(deque), [], []
         self._intervals_s, self._due_s, self._late, self._texts = {}, defaultdict(float), [], deque(maxlen=8)
@@ -125,7 +126,8 @@ class ScriptedVehicle:
         self.charge = max(self.charge - self.drain_per_s * elapsed_s * self.armed, 0)
         if self.charge < self.parameters["BAT_CRIT_THR"]:
             self.commander.troubles.add("battery")
-        self.commander.step(now_s, self.streamed, self.origin is not None, self.has_position)
+        has_position = self.has_position and now_s > self.steady_s + 1
+        self.commander.step(now_s, self.streamed, self.origin is not None, has_position)
         self.velocity_mps = (self._steer() + self.wind_mps) * self.armed
         self.position_m = self.position_m + elapsed_s * self.velocity_mps
         if self.position_m[2] <= 0:
@@ -169,7 +171,7 @@ class ScriptedVehicle:
                 self._ground_station_here_s = self.commander.ground_station_s = self._now_s
             case "SET_GPS_GLOBAL_ORIGIN":
                 self.origin = np.array([message.latitude, message.longitude, message.altitude]) / [1e7, 1e7, 1e3]
-                self.resets, self._origin_due = self.resets + 1, True
+                self.resets, self._origin_due, self.steady_s = self.resets + 1, True, self._now_s + 3
             case "PARAM_REQUEST_READ" if (value := self.parameters.get(message.param_id)) is not None:
                 whole = isinstance(value, int)
                 self._send_parameter(message.param_id, struct.pack("<i" if whole else "<f", value), 6 if whole else 9)
@@ -219,7 +221,7 @@ class ScriptedVehicle:
         return 0
 
     def _arm(self):
-        if not self.streamed or self.commander.failures(self._now_s):
+        if not self.streamed or self.commander.failures(self._now_s) or self._now_s < self.steady_s:
             self._log("Arming denied: Resolve system health failures first\t")
             return 1
         self.commander.armed, self._armed_s, self.home_m = True, self._now_s, self.position_m
@@ -274,7 +276,8 @@ class ScriptedVehicle:
         elif kind == ESTIMATOR_STATUS:
             flags = self.flags & ~GLOBAL_FLAG if self.origin is None else self.flags
             flags = flags if self.has_position else flags & ~(LOCAL_FLAG | GLOBAL_FLAG)
-            out.estimator_status_send(0, flags, *[0] * 6, sum(self.variances[:2]) ** 0.5, self.variances[2] ** 0.5)
+            ratios = 0, 0.9 if self._now_s < self.steady_s else 0.2, 0, 0, 0, 0
+            out.estimator_status_send(0, flags, *ratios, sum(self.variances[:2]) ** 0.5, self.variances[2] ** 0.5)
         elif kind == GPS and not self._motion_capture:
             out.gps_raw_int_send(0, self.fix, *[0] * 7, 10 * (self.fix >= 3))
         elif kind == BATTERY:

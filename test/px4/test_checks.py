@@ -58,3 +58,14 @@ def test_the_status_follows_a_vehicle_through_its_life_cycle(parked):
     assert seen == ["grounded", "climbing", "holding", "active", "holding", "landing", "grounded"]
     assert (row.charge, row.fix, row.sigma_m) == (1, "3D", pytest.approx(0.1))
     assert row.pose_age_s < 0.1
+
+
+def test_a_vehicle_is_armed_only_once_its_estimate_has_been_steady(parked):
+    parked.vehicles[0].steady_s = parked.now_s + 6
+    parked.order("takeoff")
+    assert parked.warnings == []
+
+
+def test_an_estimate_that_never_gets_steady_is_left_to_px4_to_refuse(parked):
+    parked.vehicles[0].steady_s = parked.now_s + 1000
+    assert "did not arm: rejected for now (PX4: Arming denied" in parked.refusal("takeoff")
