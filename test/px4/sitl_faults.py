@@ -106,15 +106,16 @@ def delay(make_field, _folder):
     """0.1 s each way. The beam's position against PX4's estimate for the same moment, on legs at 1.3 m/s."""
     field = make_field()
     field.wire.up_delay_s = field.wire.down_delay_s = 0.1
-    field.ready().fly()
     station, scenario, used = field.stations[0], field.scenario, []
-    core = Core(scenario.settings, scenario.task)
+    core = Core(scenario.settings, scenario.task)  # This takes long enough to stall a bridge that is flying.
+    lead_s = 0.5 / scenario.settings.weights_rate_hz  # A snapshot is for the middle of its weights' time.
+    field.ready().fly()
 
     def refresh_weights():
         """Just before the bridge's next step, when its last pose is oldest."""
         core.observe(poses := field.bridge.poses(), field.now_s)
         now_s = time.monotonic()
-        if problem := core.snapshot(now_s).problem:
+        if problem := core.snapshot(now_s - lead_s).problem:
             used.append((now_s, now_s - poses[0].time_s, *poses[0].position_m, *problem.positions_m[0]))
 
     field.on_step = refresh_weights
