@@ -165,7 +165,7 @@ class Code(Label):
     ADRIFT = (
         "adrift",
         _WARNING,
-        "the swarm climbs above these, which have lost their position, and waits until they are down: {ids}",
+        "the swarm climbs away from these, which have lost their position, and waits until they are down: {ids}",
     )
     BATTERY_LOW = "battery_low", _WARNING, "battery is low: {ids}; the lowest has {charge:.0%}, so plan to land"
     BATTERY_SPENT = "battery_spent", _WARNING, "out of the array, and has to land for its battery: {ids}"

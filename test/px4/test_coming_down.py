@@ -168,7 +168,7 @@ def test_a_pilot_keeps_a_vehicle_whose_battery_is_spent(flying):
 
 
 @pytest.mark.parametrize("heading_deg", [0, 90, 180])
-def test_the_others_climb_above_a_vehicle_that_loses_its_fix_whichever_way_it_drifts(airfield, heading_deg):
+def test_the_others_climb_away_from_a_vehicle_that_loses_its_fix_whichever_way_it_drifts(airfield, heading_deg):
     drones = [(0, 0, 12), (6, 0, 4), (0, 6, 6), (-6, 0, 5)]
     field = airfield(drones, fence=TALL, clear_below=True).fly()
     lost, heading = field.vehicles[0], math.radians(heading_deg)
@@ -179,8 +179,20 @@ def test_the_others_climb_above_a_vehicle_that_loses_its_fix_whichever_way_it_dr
     field.until(lambda: not lost.armed)
     field.run(1)
     assert field.least_m > 4.5
-    assert pdist(field.true_m[1:]) == pytest.approx(pdist(drones[1:]), abs=0.05)
+    assert field.true_m[1:, 2].min() > 15
+    assert field.true_m[1:, :2] == pytest.approx(np.array([(13.2, 0), (0, 13.2), (-13.2, 0)]), abs=0.1)
     assert states(field) == ["lost", "active", "active", "active"]
+
+
+def test_a_fence_that_leaves_no_room_to_fly_outward_does_not_hold_up_the_climb(airfield):
+    drones = [(0, 0, 12), (4, 0, 4), (8, 0, 6), (0, 4, 5), (4, 4, 7)]
+    fence = Fence((-1, -1, 2), (8.5, 4.5, 30))
+    field = airfield(drones, fence=fence, clear_below=True).fly()
+    field.vehicles[0].fix = 0
+    field.run(14)
+    assert field.true_m[1:, 2].min() > 15
+    assert fence.contains(field.true_m[1:].round(1)).all()
+    assert pdist(field.true_m[1:, :2]).min() > 3.5
 
 
 def test_a_vehicle_straight_below_one_that_loses_its_fix_steps_aside_before_it_climbs(stack):

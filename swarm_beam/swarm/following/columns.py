@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from swarm_beam.airspace.airspace import Airspace
 from swarm_beam.airspace.columns import parted_m
@@ -19,6 +20,7 @@ LANDING_SHARE = 0.5
 """The share of the margins that a landing needs. Where there is no more room, it beats a flat battery."""
 
 _SHORTEST_FLIGHT_M = 0.02
+_OUTWARD_ROOMS = 2  # How far a drone flies from a lost one, in the distance that a pair needs.
 
 
 class Crowding(NamedTuple):
@@ -76,17 +78,24 @@ class ColumnGuard(Guard):
         return None if end_m is None else pace.flight(now_s, ids, start_m, end_m)
 
     def climb_above(
-        self, others: Collection[str], ids: tuple[str, ...], poses: Mapping[str, Pose], now_s: float
+        self, others: Collection[str], ids: tuple[str, ...], poses: Mapping[str, Pose], now_s: float, outward: bool
     ) -> Flight | None:
-        """A safe climb of the drones `ids` in formation, until all are above some others or on the fence's ceiling."""
+        """A safe climb of the drones `ids` together, until all are above some others or on the fence's ceiling.
+
+        With `outward`, each also flies straight away from the nearest of those.
+        """
         settings = self.settings
         ids = tuple(itertools.compress(ids, settings.speeds(ids)))
         if not others or not ids:
             return None
         room_m = max(settings.min_separation_m, settings.min_vertical_separation_m) + 2 * settings.margin_m()
-        start_m = positions_of(poses, ids)
-        rise_m = max(positions_of(poses, others)[:, 2].max() + room_m - start_m[:, 2].min(), 0)
-        if (end_m := self._safe_ends(ids, poses, np.add(start_m, (0, 0, rise_m)), np.full(len(ids), rise_m))) is None:
+        start_m, others_m = positions_of(poses, ids), positions_of(poses, others)
+        rise_m = max(others_m[:, 2].max() + room_m - start_m[:, 2].min(), 0)
+        moves_m = np.tile([0.0, 0.0, rise_m], (len(ids), 1))
+        if outward and rise_m:
+            gaps_m = (start_m - others_m[cdist(start_m[:, :2], others_m[:, :2]).argmin(axis=1)]) * (1, 1, 0)
+            moves_m += _OUTWARD_ROOMS * room_m * gaps_m / np.maximum(lengths(gaps_m), _SHORTEST_FLIGHT_M)[:, None]
+        if (end_m := self._safe_ends(ids, poses, start_m + moves_m, lengths(moves_m))) is None:
             return None
         speeds_mps = settings.speeds(ids)
         ramp_s = float(speeds_mps.max()) / Pace(settings).accel_mps2

@@ -14,10 +14,10 @@ _SINKING_SPARE_S = 30.0  # For the dead reckoning before a descent, and for the 
 
 
 class Evasion:
-    """Spreads the swarm out from under a vehicle that lands, and lifts it above one that has lost its position.
+    """Spreads the swarm out from under a vehicle that lands, and flies it up and away from one with no position.
 
-    Such a vehicle is a region that grows and sinks. Nobody knows which way it drifts, so the only safe side is above.
-    The planner is paused meanwhile. `take` has the bridge steer a vehicle that is free.
+    Such a vehicle is a region that grows and sinks. Nobody knows which way it drifts, so only above and further out
+    are safe. The planner is paused meanwhile. `take` has the bridge steer a vehicle that is free.
 
     Attributes
     ----------
@@ -31,6 +31,7 @@ class Evasion:
         self._steps: Steps[None] | None = None
         self._takings: dict[str, Steps[None]] = {}
         self._taken_s: dict[str, float] = {}
+        self._left_behind: set[str] = set()  # The swarm flies outward only once for each lost vehicle.
 
     def step(self) -> None:
         """Begin, go on with or end an evasion."""
@@ -66,6 +67,7 @@ class Evasion:
     def _evade(self) -> Steps[None]:
         follower = self._follower
         follower.is_paused = self.is_flying = True
+        self._left_behind = set()
         follower.stop("a drone may be coming down")
         yield from follower.finish_flight()
         while self._adrift() or self._descending():
@@ -80,11 +82,12 @@ class Evasion:
     def _begin_flight(self) -> bool:
         """Out from under first, since a climb would end in a vehicle that is straight above."""
         follower, guard = self._follower, self._guard
-        ids, poses = follower.ready_to_fly()
+        (ids, poses), adrift = follower.ready_to_fly(), set(self._adrift())
         is_under = any(lower in self._below(upper) for upper, lower in self._threats())
         if is_under and (flight := guard.spread(ids, poses, follower.now_s)):
             follower.fly(flight)
-        elif flight := guard.climb_above(self._adrift(), ids, poses, follower.now_s):
+        elif flight := guard.climb_above(adrift, ids, poses, follower.now_s, outward=not adrift <= self._left_behind):
+            self._left_behind |= adrift
             follower.fly(flight, is_climb=guard.settings.clear_below)
         return flight is not None
 
