@@ -148,9 +148,9 @@ class Code(Label):
     NOT_FOLLOWING = (
         "not_following",
         _WARNING,
-        "the follower leaves out {ids}, which {detail}; check its mode, and call engage to try it again at once",
+        "the vehicles' side leaves out {ids}, which {detail}; check its mode, and call engage to try it again at once",
     )
-    FOLLOWER = "follower", _WARNING, "the follower says: {detail}"
+    FOLLOWER = "follower", _WARNING, "the vehicles' side says: {detail}"
     MAY_STACK = (
         "may_stack",
         _NOTICE,
