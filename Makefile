@@ -13,9 +13,10 @@ endif
 sim: .venv/.run
 	$(BIN)/swarm-beam sim --out run.json --plot run.png
 
-# Two processes share the test files. A sourced ROS brings pytest plugins of its own, written for an older pytest.
+# Three processes share the tests, since many tests wait for a node.
+# A sourced ROS brings pytest plugins of its own, written for an older pytest.
 test: .venv/.dev
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist --numprocesses 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
