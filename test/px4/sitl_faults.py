@@ -175,8 +175,13 @@ def serial_router(make_field, folder):
 
 
 def motion_capture(make_field, _folder):
-    """No GPS and no origin. The simulator's truth is fed back as the motion capture."""
-    field = make_field(drones=((20, 5, 10),), EKF2_GPS_CTRL=0, EKF2_EV_CTRL=11, EKF2_HGT_REF=3, EKF2_BARO_CTRL=0)
+    """No GPS and no origin. The simulator's truth is fed back as the motion capture.
+
+    The simulator's gyro has nine times the noise that PX4 expects. Unless the estimator is told so, it tilts by
+    degrees with no GPS velocity to right it, and may end up rejecting the motion capture.
+    """
+    sources = {"EKF2_GPS_CTRL": 0, "EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3, "EKF2_BARO_CTRL": 0}
+    field = make_field(drones=((20, 5, 10),), EKF2_GYR_NOISE=0.1, EKF2_ACC_NOISE=1.0, **sources)
     station = field.stations[0]
 
     def feed(truth):
