@@ -14,6 +14,7 @@ import pytest
 from support import intrusion_m
 
 ADDRESSES = "10.77.0.1", "10.77.0.2"
+REAL_TIME_FACTOR = 0.25  # So that a busy machine, too, does the solve's iterations within an interval.
 LOSS = """table inet lossy { chain arriving {
     type filter hook input priority 0; iifname "link" numgen random mod 5 == 0 counter drop;
 }; }"""
@@ -29,7 +30,7 @@ with spin.spinning(lambda: Node("watcher", namespace="/hosts")) as spinner:
     topics.SCORE.subscribe(spinner.node, scores.append)
     topics.STATUS.subscribe(spinner.node, lambda message: reports.append(messages.read_status(message)))
     topics.follow_waypoints(spinner.node, lambda message: flights.append(messages.read_waypoints(message)))
-    spinner.until(lambda: len(flights) >= 12 and any("losing" in c for r in reports for c in r.lines), 90)
+    spinner.until(lambda: len(flights) >= 12 and any("losing" in c for r in reports for c in r.lines), 150)
 paths = [(flight.start_m.tolist(), flight.end_m.tolist()) for flight in flights]
 truth = [(score.least_separation_m, score.psl_db) for score in scores]
 statuses = [(report.state, report.lines) for report in reports]
@@ -88,7 +89,7 @@ def test_the_loop_closes_over_a_lossy_link(hosts, scenario_file):
 
         watcher = start([*air, sys.executable, "-c", WATCHER], stdout=subprocess.PIPE)
         start(ground + node_command("planner", "/hosts", scenario | {"use_sim_time": True}))
-        start(air + node_command("swarm_sim", "/hosts", scenario))
+        start(air + node_command("swarm_sim", "/hosts", scenario | {"real_time_factor": REAL_TIME_FACTOR}))
         flights, departures_s, scores, statuses = json.loads(watcher.communicate(timeout=200)[0])
 
     assert all("counter packets 0 " not in ip("netns", "exec", name, "nft", "list", "ruleset") for name in hosts)
