@@ -53,7 +53,7 @@ class Graph:
     def start_both(self, scenario, **planner_parameters):
         planner = self.start("planner", scenario=str(scenario), use_sim_time=True, **planner_parameters)
         topics.SWARM_STATE.subscribe(self.node, lambda _: None, raw=True)
-        return planner, self.start("swarm_sim", scenario=str(scenario), wait_for_subscribers=2)
+        return planner, self.start("swarm_sim", scenario=str(scenario), wait_for_subscribers=2, real_time_factor=0.5)
 
     def log(self, name):
         return (self._folder / f"{name}.log").read_text()

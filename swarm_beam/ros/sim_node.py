@@ -6,7 +6,6 @@ from typing import Any
 
 from rclpy.node import Node
 
-from swarm_beam import checks
 from swarm_beam.array import kernel
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
@@ -30,8 +29,6 @@ class SimNode(Node):
         radios = replace(scenario.sim.radios, **parameters.declare_numbers(self, scenario.sim.radios))
         sim = replace(scenario.sim, radios=radios, **parameters.declare_numbers(self, scenario.sim))
         scenario = replace(scenario, sim=sim)
-        rate = parameters.declare(self, "real_time_factor", 1.0, "Simulated seconds in a real one.").number()
-        checks.between("parameter real_time_factor", rate, 0.01, 100)
         self._awaited = parameters.declare(
             self, "wait_for_subscribers", 1, "The clock starts once swarm_state has this many subscribers."
         ).number()
@@ -47,7 +44,7 @@ class SimNode(Node):
         topics.follow_waypoints(self, self._on_waypoints)
         topics.follow_weights(self, self._on_weights)
         topics.keep_task(self)
-        topics.steady_timer(self, STEP_S / rate, self._step)
+        topics.steady_timer(self, STEP_S / sim.real_time_factor, self._step)
 
     def close(self) -> None:
         """Let the thread finish with its publisher."""

@@ -326,6 +326,7 @@ class SimSettings:
     wind_mps: float = number(0.0, "Standard deviation of the drift that gusts cause, on each axis.")
     pose_rate_hz: float = number(25.0, "How often poses are measured.", 1, 50)
     intervals: int = number(10, "How many plans `swarm-beam sim` runs for.", 1)
+    real_time_factor: float = number(1.0, "Over DDS, the simulated seconds in a real one.", 0.01, 100)
     radios: RadioSettings = field(default_factory=RadioSettings)
 
     def __post_init__(self) -> None:

@@ -57,6 +57,7 @@ def test_sim_falls_back_to_one_process_without_ros(scenario_file, tmp_path):
 def test_the_real_grid_over_dds_satisfies_the_independent_scorer(shared, tmp_path):
     scenario = yaml.safe_load((shared / "scenarios" / "usc49.yaml").read_text())
     scenario |= {"drones": str(shared / "data" / "layouts" / "USC.yaml"), "solve_iterations": 600}
+    scenario["sim"] = scenario.get("sim", {}) | {"real_time_factor": 0.3}  # A busy machine needs 2 s for a solve.
     path, out = tmp_path / "usc49.yaml", tmp_path / "run.json"
     path.write_text(yaml.safe_dump(scenario))
     done = swarm_beam("sim", path, "--intervals", 10, "--out", out)

@@ -85,7 +85,9 @@ def test_markers_show_the_swarm_and_its_beam_and_follow_a_drone_that_goes_silent
     graph, topics, markers, heard, scenario_file
 ):
     scenes, flights = graph.collect(markers.MARKERS, layers), graph.collect(topics.WAYPOINTS, messages.read_waypoints)
-    planner = graph.start("planner", scenario=str(scenario_file(solve_iterations=30)))
+    # This process sends the poses between decoding scenes, so on a busy machine they have long gaps.
+    unhurried = scenario_file(solve_iterations=10, interval_s=3, pose_timeout_s=3, weights_rate_hz=2)
+    planner = graph.start("planner", scenario=str(unhurried))
 
     def is_whole(shown):
         sent = [set(map(tuple, flight.end_m.tolist())) for flight in flights if len(flight.ids) == 12]
