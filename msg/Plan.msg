@@ -1,4 +1,5 @@
 # Waypoints, the weights for them, and the beam that they give. Levels are relative to the main lobe.
+# For links the peak sidelobes are NaN, and LinkStatus has the figures.
 
 Weights weights  # for the drones once they have arrived
 

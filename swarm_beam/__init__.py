@@ -26,6 +26,7 @@ from swarm_beam.library.plan import Plan, load_plan, solve
 from swarm_beam.library.run import Run, simulate
 from swarm_beam.library.stepper import Stepper
 from swarm_beam.solvers.admpso.beams import Beam
+from swarm_beam.solvers.links.task import Interferer, Link, LinkTask
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Limit, Sidelobes, Task
 
@@ -41,8 +42,11 @@ __all__ = [
     "Fence",
     "Ground",
     "InputError",
+    "Interferer",
     "Isotropic",
     "Limit",
+    "Link",
+    "LinkTask",
     "Patch",
     "Plan",
     "Point",

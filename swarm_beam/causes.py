@@ -170,6 +170,16 @@ class Code(Label):
     BATTERY_LOW = "battery_low", _WARNING, "battery is low: {ids}; the lowest has {charge:.0%}, so plan to land"
     BATTERY_SPENT = "battery_spent", _WARNING, "out of the array, and has to land for its battery: {ids}"
     RADIOS_SILENCED = "radios_silenced", _WARNING, "the radios have been silenced; swarm-beam fleet engage ends that"
+    LINKS_NOT_CARRIED = (
+        "links_not_carried",
+        _WARNING,
+        "a radio bridge carries only the first {carried:.0f} of the {links:.0f} links; raise its parameter links",
+    )
+    POWER_WITHHELD = (
+        "power_withheld",
+        _WARNING,
+        "a radio bridge sends less power than the links were planned for; set its parameter full_scale",
+    )
 
     # Orders and modes
     NO_TASK = "no_task", _WARNING, "there is no task yet"
@@ -184,6 +194,7 @@ class Code(Label):
         "re-forming to {detail}, in about {duration_s:.0f} s; on the way the beam may be {dip_db:.0f} dB worse",
     )
     ADAPTING = "adapting", _NOTICE, "re-forming for the new task, back toward {detail}, in about {duration_s:.0f} s"
+    RELOCATING = "relocating", _NOTICE, "travelling {distance_m:.0f} m, to a height of {height_m:.0f} m, for {detail}"
     SEEKING_ROOM = "seeking_room", _NOTICE, "travel waits for a formation with room to fly at {speed_mps:.1f} m/s"
     GOAL_OUTSIDE_FENCE = (
         "goal_outside_fence",
@@ -219,6 +230,10 @@ class Code(Label):
         _WARNING,
         "the null at {detail} is dropped, since this formation can hardly tell it from the beam",
     )
+    LINK_UNMET = "link_unmet", _WARNING, "{detail}"
+    CLIMBING = "climbing", _NOTICE, "the swarm climbs out of the ground's null: {detail}"
+    AT_CEILING = "at_ceiling", _NOTICE, "the fence ends the climb out of the ground's null: {detail}"
+    GROUND_NULL = "ground_null", _NOTICE, "the swarm is in the ground's null: {detail}"
     SHORTFALL = "shortfall", _WARNING, "{detail}"
     NO_BEAM = "no_beam", _WARNING, "no weights fit the waypoints: {detail}"
     NO_WEIGHTS = "no_weights", _WARNING, "the weights could not be refreshed: {detail}"

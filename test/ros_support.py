@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 
 from swarm_beam.io import messages
 from swarm_beam.ros import topics
+from swarm_beam.ros.keeper import Keeper
 from swarm_beam.ros.processes import node_command, running
 from swarm_beam.ros.spin import spinning
 
@@ -34,6 +35,10 @@ class Graph:
         self.node.executor.add_node(node)
         self._stack.callback(node.destroy_node)
         return node
+
+    def keep_orders(self):
+        """Hold the planner's orders in this node, as the vehicles' side does."""
+        Keeper(self.node)
 
     def call(self, service):
         """The response of a Trigger service."""

@@ -8,6 +8,8 @@ from swarm_beam.array.model import Array
 from swarm_beam.geometry.points import Target
 
 HIGHEST_CLIMB_M = 10_000.0
+GROUND_NULL_DB = 3.0
+"""With more loss than this, a target is in the ground's null."""
 
 _FIRST_CLIMB_WL = 1 / 16  # A small part of the finest fringe, which is half a wavelength high.
 _HEIGHT_TOLERANCE = 1e-3  # A share of the climb.

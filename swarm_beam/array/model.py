@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm_beam.array import propagation
+from swarm_beam.array import curvature, propagation
 from swarm_beam.array.antennas import Antennas
 from swarm_beam.array.coupling import Coupling, Network, Scatterers, dipole_network, dipole_wires, measured_network
 from swarm_beam.array.ground import Ground
@@ -279,11 +279,16 @@ class Array:
     def _rays_to(self, target: Target) -> list[Ray]:
         if not isinstance(target, Point):
             return self.rays(target.unit[None])
-        point_wl = np.array(target.position_m) / self.wavelength_m
+        sources_wl, centre_wl = self.sources_wl, self.centre_wl
+        rotation: Floats = np.eye(3)
+        point_m = np.array(target.position_m)
+        if self.ground is not None and curvature.is_over_curve(target):
+            centre_m, point_m, rotation = curvature.flat_view(self.centre_m, target)
+            sources_wl, centre_wl = sources_wl @ rotation.T, centre_m / self.wavelength_m
         rays = propagation.spherical_rays(
-            self.sources_wl, self.centre_wl, point_wl, self.source_antennas, self.ground, self.wavelength_m
+            sources_wl, centre_wl, point_m / self.wavelength_m, self.source_antennas, self.ground, self.wavelength_m
         )
-        return [Ray(departures, self._muted(fields, 1)) for departures, fields in rays]
+        return [Ray(departures @ rotation, self._muted(fields, 1)) for departures, fields in rays]
 
     def fields(self, targets: Targets) -> Complexes:
         """Each source's field at each target for a unit current, (L, T), in double precision."""

@@ -155,6 +155,8 @@ def _watch(swarm: "FleetClient", once: bool) -> None:
         heard = {name: getattr(swarm, name) for name in ("fleet", "loop", "status")}
         ages_s = {name: time.monotonic() - item.time_s for name, item in heard.items() if item}
         fleet, loop, status = (item and item.value for item in heard.values())
+        if status and swarm.links:
+            status = swarm.links.value.added_to(status)
         return fleet_table(swarm.namespace, fleet, loop, status, ages_s)
 
     swarm.listen_to_plans()

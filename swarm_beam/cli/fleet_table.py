@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from swarm_beam.cli.columns import aligned
 from swarm_beam.swarm.following.life_cycle import FleetStatus, VehicleStatus
 from swarm_beam.swarm.status import Report
 
@@ -33,7 +34,7 @@ def fleet_table(
         f"beam     {_beam(status)}",
         *(f"{cause.severity!s:<9}{cause}" for cause in reversed(by_kind.values())),
         "",
-        *_aligned([_HEADINGS, *_rows(fleet, loop, ages_s.get("fleet", 0))]),
+        *aligned([_HEADINGS, *_rows(fleet, loop, ages_s.get("fleet", 0))]),
     ]
     return [printable(line).rstrip() for line in lines]
 
@@ -55,6 +56,9 @@ def _planner(loop: Report | None, status: Report | None, age_s: float) -> str:
 def _beam(status: Report | None) -> str:
     if status is None or (plan := status.plan) is None:
         return "no plan"
+    if math.isnan(plan.psl_db):
+        margins = ", ".join(f"{link.margin_db:.1f}" for link in plan.links) or _UNKNOWN
+        return f"{len(plan.ids)} drones, links with margins of {margins} dB under the errors"
     nulls = f", worst null {max(plan.predicted_null_depths_db):.0f} dB" if plan.predicted_null_depths_db else ""
     return f"{len(plan.ids)} drones, peak sidelobe {plan.predicted_psl_db:.1f} dB{nulls} under the errors"
 
@@ -84,8 +88,3 @@ def _row(vehicle: VehicleStatus, age_s: float) -> Sequence[str]:
         figure(vehicle.path_error_m, "{:.2f} m"),
         vehicle.detail,
     )
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]

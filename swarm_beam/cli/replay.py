@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from swarm_beam import checks, signals
-from swarm_beam.cli.terminal import print_result, remark
+from swarm_beam.cli.terminal import beam_words, plan_words, print_result, remark
 from swarm_beam.cli.tracks import add_log_arguments, open_logs
 from swarm_beam.io.plans import run_data, write_json
 from swarm_beam.io.scenario import read_scenario
@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _line(interval: Interval, start_s: float) -> str:
     report = interval.report
-    beams = {**interval.beams, "planned": report.plan}
-    levels = [f"{name} PSL {beam.psl_db:5.1f} dB" for name, beam in beams.items() if beam]
+    levels = [f"{name} {beam_words(beam.psl_db, beam.sinr_db)}" for name, beam in interval.beams.items() if beam]
+    levels += [f"planned {plan_words(report.plan)}"] if report.plan else []
     parts = [f"t={report.time_s - start_s:6.1f} s", f"{report.state:<8}", *levels, "; ".join(report.lines)]
     return "  ".join(parts).rstrip()

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from swarm_beam import checks, resources, signals
+from swarm_beam.cli.link_table import link_table
 from swarm_beam.cli.terminal import interval_line, print_result, remark
 from swarm_beam.io.files import about, check_writable
 from swarm_beam.io.plans import run_data, write_json
@@ -62,6 +63,8 @@ def run(options: argparse.Namespace) -> None:
             recorder = stack.enter_context(Recorder(options.record, scenario.settings))
             recorder.hear(scenario.task)
         _simulate(options, scenario, record.hear, done, recorder)
+    if (last := record.intervals[-1].report.plan) and last.links:
+        print_result("\n".join(["", *link_table(last)]))
 
 
 def _write_files(options: argparse.Namespace, scenario: Scenario, record: RunRecord) -> None:

@@ -10,11 +10,12 @@ from swarm_beam.array.regions import Box
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.directions import Direction
 from swarm_beam.geometry.points import Point, Target
-from swarm_beam.io.fields import parse_yaml
+from swarm_beam.io.fields import Field, parse_yaml
 from swarm_beam.io.files import about, read_text
 from swarm_beam.io.messages import point_on_earth
-from swarm_beam.io.tasks import read_task
+from swarm_beam.io.tasks import read_station, read_task
 from swarm_beam.ros import runtime
+from swarm_beam.solvers.links.task import Interferer, Link, LinkTask
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.mission import Travel
 
@@ -24,6 +25,7 @@ _FORMS = {
     "-at-geodetic": (("LAT", "LON", "ALT"), "a point on the Earth; the planner must know its origin"),
 }
 """The numbers and the meaning of each form of target, by the ending of its option."""
+_STATIONS = {"link": "snr_db", "interferer": "inr_db"}
 
 
 class _AddTarget(argparse.Action):
@@ -42,6 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         for form, (numbers, meaning) in _FORMS.items():
             shape: dict[str, Any] = {"type": float, "nargs": len(numbers), "metavar": numbers, "help": meaning}
             group.add_argument(f"--{name}{form}", dest=name, action=_AddTarget, const=form, default=[], **shape)
+    for name, level in _STATIONS.items():
+        for form, (numbers, meaning) in _FORMS.items():
+            shape = {"nargs": "+", "metavar": (" ".join(numbers), "KEY=VALUE"), "const": form, "default": []}
+            more = f"; may be repeated, and takes a scenario's keys, such as {level}=10" if not form else ""
+            parser.add_argument(f"--{name}{form}", dest=name, action=_AddTarget, help=meaning + more, **shape)
     travel = parser.add_mutually_exclusive_group()
     travel.add_argument(
         "--travel-to", type=float, nargs=3, metavar=("X", "Y", "Z"), help="the swarm's centre goes here"
@@ -58,10 +65,11 @@ def run(options: argparse.Namespace) -> None:
     """Send the orders, and wait for the planner's answers."""
     checks.positive("--timeout", options.timeout)
     travel = _travel(options)
-    needs_origin = any(form == "-at-geodetic" for form, _ in options.look + options.null)
+    targets = options.look + options.null + options.link + options.interferer
+    needs_origin = any(form == "-at-geodetic" for form, _ in targets)
     task = _task(options, (0, 0, 0) if needs_origin else None)  # Any origin shows a mistake before ROS starts.
     if task is None and travel is None and options.freeze is None:
-        raise InputError("give a file, --look, --look-at, --cover, --travel-to or --freeze; see swarm-beam task --help")
+        raise InputError("give a file, --look, --link, --cover, --travel-to or --freeze; see swarm-beam task --help")
     runtime.load()
     from swarm_beam.ros.send_task import connect
 
@@ -87,6 +95,8 @@ def _travel(options: argparse.Namespace) -> Travel | None:
 
 
 def _task(options: argparse.Namespace, origin: Sequence[float] | None) -> Task | None:
+    if options.link or options.interferer:
+        return _link_task(options, origin)
     looks, nulls = (
         [_target(form, numbers, origin) for form, numbers in given] for given in (options.look, options.null)
     )
@@ -105,6 +115,28 @@ def _task(options: argparse.Namespace, origin: Sequence[float] | None) -> Task |
         if not top["task"]:
             return read_task(top)
         return read_task(top["task"], top["origin"].numbers(3) if top["origin"] else None)
+
+
+def _link_task(options: argparse.Namespace, origin: Sequence[float] | None) -> LinkTask:
+    if not options.link or options.look or options.cover or options.null or options.file:
+        raise InputError("--link stands in place of a file, --look, --cover and --null, and --interferer goes with it")
+    return LinkTask(
+        links=tuple(_station(Link, "--link", form, words, origin) for form, words in options.link),
+        interferers=tuple(
+            _station(Interferer, "--interferer", form, words, origin) for form, words in options.interferer
+        ),
+    )
+
+
+def _station(kind: Any, option: str, form: str, words: list[str], origin: Sequence[float] | None) -> Any:
+    """A station from its target's numbers, which are followed by any keys with their values."""
+    names = _FORMS[form][0]
+    numbers, pairs = words[: len(names)], [word.partition("=") for word in words[len(names) :]]
+    with about(option + form):
+        if len(numbers) < len(names) or not all(equals for _, equals, _ in pairs):
+            raise InputError(f"give {' '.join(names)}, and then any KEY=VALUE")
+        source = _target(form, [Field(*pair).number() for pair in zip(numbers, names, strict=True)], origin)
+        return read_station(kind, Field({key: value for key, _, value in pairs}), source)
 
 
 def _target(form: str, numbers: Any, origin: Sequence[float] | None) -> Target:

@@ -7,12 +7,15 @@ import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
 from tqdm import tqdm
 
+from swarm_beam.cli.link_table import link_table
+from swarm_beam.geometry.points import Point
+from swarm_beam.solvers.links.remedies import distance_words
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.run import Interval
 
@@ -140,9 +143,8 @@ def _beam_rows(plan: Plan) -> Iterator[tuple[str, str]]:
         yield from _wrapped("  phases", (f"{math.degrees(math.atan2(y, x)):.1f}" for x, y in beam["weights"]))
 
 
-def plan_summary(plan: Plan) -> str:
-    """A plan's figures, a line each."""
-    rows = {"status": plan.status, "drones": str(len(plan.ids)), "peak sidelobe": f"{plan.psl_db:.2f} dB"}
+def _sidelobe_rows(plan: Plan) -> dict[str, str]:
+    rows = {"peak sidelobe": f"{plan.psl_db:.2f} dB"}
     if plan.lower_bound_db is not None:
         rows["lower bound"] = f"{plan.lower_bound_db:.2f} dB"
     if plan.mask_margin_db is not None:
@@ -158,16 +160,51 @@ def plan_summary(plan: Plan) -> str:
     if plan.cross_polar_db is not None and plan.cross_polar_sidelobe_db is not None:
         main, side = (_faint(level) for level in (plan.cross_polar_db, plan.cross_polar_sidelobe_db))
         rows["cross-polar"] = f"{main} in the beam, {side} in the sidelobes"
+    return rows
+
+
+def plan_summary(plan: Plan) -> str:
+    """A plan's figures, a line each, and then any links' budgets."""
+    rows = {"status": plan.status, "drones": str(len(plan.ids))} | ({} if plan.links else _sidelobe_rows(plan))
     rows["antennas"] = _ANTENNA_MODELS[plan.antenna_model] + (", over ground" if plan.ground else "")
-    rows["gain loss"] = f"{plan.gain_loss_db:.2f} dB"
+    if plan.transmit_power_dbm is not None:
+        rows["transmit"] = f"each radio is limited to {plan.transmit_power_dbm:g} dBm"
+    if not plan.links:
+        rows["gain loss"] = f"{plan.gain_loss_db:.2f} dB"
     rows["solver"] = f"{plan.solver}, {plan.iterations} iterations in {plan.solve_time_s:.2f} s"
     lines = [
         *rows.items(),
         *_thinning_rows(plan),
         *_beam_rows(plan),
+        *(("note", note) for note in _notes(plan)),
         *(("warning", warning) for warning in plan.warnings),
     ]
-    return "\n".join(f"{name:<14}{value}" for name, value in lines)
+    return "\n".join(
+        [*(f"{name:<14}{value}" for name, value in lines), *(["", *link_table(plan)] if plan.links else [])]
+    )
+
+
+def _notes(plan: Plan) -> list[str]:
+    if isinstance(plan.task.look, Point) and not plan.links:
+        return ["for the gain, SINR and range toward a station, give it under task.links in place of look"]
+    return list(plan.details.get("notes", ()))
+
+
+def beam_words(psl_db: float, sinr_db: Sequence[float]) -> str:
+    """A beam's PSL, or the SINR of its links."""
+    if len(sinr_db) > 1:
+        return f"least SINR {min(sinr_db):5.1f} dB"
+    return f"SINR {sinr_db[0]:5.1f} dB" if sinr_db else f"PSL {psl_db:5.1f} dB"
+
+
+def plan_words(plan: Plan) -> str:
+    """A plan's PSL, or its links' SINR under the errors with the budget of the one that has the least margin."""
+    words = [beam_words(plan.psl_db, [link.predicted_sinr_db for link in plan.links])]
+    if worst := min(plan.links, key=lambda link: link.margin_db, default=None):
+        words += [f"margin {worst.margin_db:+5.1f} dB", f"gain {worst.gain_dbi:4.1f} dBi"]
+        words += [] if worst.received_dbm is None else [f"received {worst.received_dbm:.1f} dBm"]
+        words += [] if worst.range_m is None else [f"range {distance_words(worst.range_m)}"]
+    return "  ".join(words)
 
 
 def interval_line(interval: Interval) -> str:
@@ -177,12 +214,15 @@ def interval_line(interval: Interval) -> str:
     if plan is not None:
         moved = math.fsum(map(math.dist, plan.start_positions_m, plan.positions_m)) / len(plan.ids)
         parts += [
-            f"planned PSL {plan.psl_db:5.1f} dB",
+            f"planned {plan_words(plan)}",
             f"mean flight {moved:.2f} m",
             f"solve {plan.solve_time_s:.2f} s",
         ]
-    if score is not None and not math.isnan(score.psl_db):
-        parts += [f"true PSL {score.psl_db:5.1f} dB", f"least separation {score.least_separation_m:.2f} m"]
+    if score is not None and (score.sinr_db or not math.isnan(score.psl_db)):
+        parts += [
+            f"true {beam_words(score.psl_db, score.sinr_db)}",
+            f"least separation {score.least_separation_m:.2f} m",
+        ]
     if (calibration := interval.calibration) is not None:
         parts.append(f"calibrated {calibration.calibrated.sum()} of {len(calibration.ids)}")
         if calibration.calibrated.any():

@@ -123,6 +123,11 @@ def deck(structure: Structure, runs: list[tuple[float, list[Request]]]) -> str:
     return "\n".join([*cards, "EN", ""])
 
 
+def joined(decks: list[str]) -> str:
+    """Several decks as one, in which each structure follows the last."""
+    return "".join(one.removesuffix("EN\n") + "NX\n" for one in decks[:-1]) + decks[-1]
+
+
 def read_fields(output: str, requests: list[Request]) -> list[Complexes]:
     """The electric field (M, 3) for each request of a deck, as east, north and up.
 

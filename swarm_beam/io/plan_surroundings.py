@@ -15,7 +15,7 @@ from swarm_beam.io.fields import Field
 from swarm_beam.io.plan_antennas import antennas_data, read_plan_antennas
 from swarm_beam.io.surroundings import read_ground
 from swarm_beam.solvers.plan import Plan
-from swarm_beam.solvers.problem import LIGHT_MPS, MAX_BANDWIDTH_SHARE, MAX_PHASE_BITS
+from swarm_beam.solvers.problem import LIGHT_MPS, MAX_BANDWIDTH_SHARE, MAX_PHASE_BITS, check_powers
 
 _STORED = "<c16"
 
@@ -40,12 +40,18 @@ def surroundings_data(plan: Plan, tables: list[Table]) -> dict[str, Any]:
         "bandwidth_hz": plan.bandwidth_hz,
         "phase_bits": plan.phase_bits,
     }
-    return {key: value for key, value in data.items() if value}
+    transmit = None if plan.transmit_power_dbm is None else {"power_dbm": plan.transmit_power_dbm}
+    powers = {"noise_dbm": plan.noise_dbm, "transmit": transmit}
+    return {key: value for key, value in data.items() if value} | {
+        key: value for key, value in powers.items() if value is not None
+    }
 
 
 def read_surroundings(field: Field, tables: list[Table]) -> dict[str, Any]:
     """The fields of a `Plan` that `surroundings_data` stored."""
-    values: dict[str, Any] = {"ground": read_ground(field["ground"])}
+    values: dict[str, Any] = {"ground": read_ground(field["ground"]), "noise_dbm": field["noise_dbm"].optional_number()}
+    values["transmit_power_dbm"] = field["transmit"]["power_dbm"].optional_number()
+    check_powers(values["noise_dbm"], values["transmit_power_dbm"])
     if field["coupling"]:
         values["coupling"] = _coupling(field["coupling"])
     if field["scatterers"]:

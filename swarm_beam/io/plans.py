@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +14,14 @@ from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field
 from swarm_beam.io.files import about, read_text, write_text
 from swarm_beam.io.plan_antennas import antennas_data, read_plan_antennas, read_table, table_data
+from swarm_beam.io.plan_links import links_data, read_links
 from swarm_beam.io.plan_surroundings import complexes_data, read_complexes, read_surroundings, surroundings_data
 from swarm_beam.io.tasks import read_task, task_data
 from swarm_beam.radio.calibration import Calibration
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.run import Interval
-from swarm_beam.swarm.simulation.score import FlownBeam, Score
+from swarm_beam.swarm.simulation.score import SCORE_FIGURES, FlownBeam, Score
 from swarm_beam.swarm.status import BodyTable, Mode, Report
 
 VERSION = 1
@@ -58,6 +59,7 @@ def _plan_data(plan: Plan, tables: list[Table]) -> dict[str, Any]:
         "antenna_model": plan.antenna_model,
         **surroundings_data(plan, tables),
         "weights": complexes_data(plan.weights),
+        **links_data(plan),
     }
 
 
@@ -125,6 +127,16 @@ def _bodies(field: Field) -> BodyTable:
     return bodies
 
 
+def _measured_data(measured: Score | FlownBeam) -> dict[str, Any]:
+    """A figure that does not apply is null, and `sinr_db` is there only for links."""
+    values = {name: value for name, value in vars(measured).items() if name != "sinr_db" or value}
+    return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in values.items()}
+
+
+def _numbers(field: Field) -> tuple[float, ...]:
+    return tuple(item.number() for item in field.items())
+
+
 def _interval_data(interval: Interval, tables: list[Table]) -> dict[str, Any]:
     report, score = interval.report, interval.score
     data = {name: getattr(report, name) for name in ("time_s", "poses_time_s", "state", "idle_ids", "mode")}
@@ -132,9 +144,11 @@ def _interval_data(interval: Interval, tables: list[Table]) -> dict[str, Any]:
     if report.bodies is not None:
         data["bodies"] = _bodies_data(report.bodies)
     if score is not None:
-        data["truth"] = {name: None if math.isnan(value) else value for name, value in asdict(score).items()}
+        data["truth"] = _measured_data(score)
     for name, beam in interval.beams.items():
-        data[f"{name}_beam"] = None if beam is None else vars(beam) | {"weights": complexes_data(beam.weights)}
+        data[f"{name}_beam"] = (
+            None if beam is None else _measured_data(beam) | {"weights": complexes_data(beam.weights)}
+        )
     if interval.calibration is not None:
         data["calibration"] = _calibration_data(interval.calibration)
     return data if report.plan is None else data | _plan_data(report.plan, tables)
@@ -192,8 +206,8 @@ def _interval(field: Field, tables: list[Table]) -> Interval:
         plan=_plan(field, tables) if has_plan else None,
         departed=not has_plan and field["state"].value != "holding",
     )
-    truth = {item.name: field["truth"][item.name] for item in fields(Score)}
-    score = Score(**{name: _number_or_nan(value) for name, value in truth.items()})
+    truth = {name: _number_or_nan(field["truth"][name]) for name in ("time_s", *SCORE_FIGURES)}
+    score = Score(**truth, sinr_db=_numbers(field["truth"]["sinr_db"]))
     beams = {name: _flown_beam(field[f"{name}_beam"]) for name in _REPLAY_BEAMS}
     calibration = _calibration(field["calibration"]) if field["calibration"] else None
     return Interval(report, score if field["truth"] else None, beams if any(beams.values()) else {}, calibration)
@@ -202,8 +216,9 @@ def _interval(field: Field, tables: list[Table]) -> Interval:
 def _flown_beam(field: Field) -> FlownBeam | None:
     if not field:
         return None
-    depths_db = tuple(item.number() for item in field["null_depths_db"].items())
-    return FlownBeam(_texts(field["ids"]), read_complexes(field["weights"]), field["psl_db"].number(), depths_db)
+    depths_db, sinr_db = _numbers(field["null_depths_db"]), _numbers(field["sinr_db"])
+    psl_db = math.nan if sinr_db else field["psl_db"].number()
+    return FlownBeam(_texts(field["ids"]), read_complexes(field["weights"]), psl_db, depths_db, sinr_db)
 
 
 def read_plan(field: Field) -> Plan:
@@ -221,15 +236,19 @@ def _plan(field: Field, tables: list[Table]) -> Plan:
         values["antennas"] = read_plan_antennas(field["antennas"], tables)
     if not ids or any(len(rows) != len(ids) for rows in (weights, *values.values())):
         raise field.error("ids, positions, weights and antennas must have one entry for each drone")
-    values |= {name: field[name].number() for name in FIGURES}
+    task = read_task(field["task"])
+    absent = ("psl_db", "predicted_psl_db") if isinstance(task, LinkTask) else ()
+    values |= {name: math.nan if name in absent else field[name].number() for name in FIGURES}
     values |= {name: field[name].optional_number() for name in OPTIONAL_FIGURES + _CROSS_POLAR}
-    values |= {name: tuple(item.number() for item in field[name].items()) for name in FIGURE_LISTS}
+    values |= {name: _numbers(field[name]) for name in FIGURE_LISTS}
     checks.positive("wavelength_m", values["wavelength_m"])
-    values |= read_surroundings(field, tables)
+    values |= read_surroundings(field, tables) | read_links(field, task, len(ids))
+    if isinstance(task, LinkTask):
+        field.build(task.require_levels, values["noise_dbm"], values["transmit_power_dbm"])
     plan = Plan(
         ids=ids,
         weights=weights,
-        task=read_task(field["task"]),
+        task=task,
         warnings=_texts(field["warnings"]),
         solver=field["solver"].text(),
         iterations=int(field["iterations"].number()),

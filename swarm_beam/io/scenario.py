@@ -33,7 +33,7 @@ _KEYS = [
     *(item.name for item in numbers(Settings) + flags(Settings)),
     *("version", "frequency_hz", "drones", "task", "task_changes", "sim"),
     *("fence", "antennas", "polarisation", "antenna_offset_m", "frame_id", "solver"),
-    *("origin", "travel", "coupling", "ground", "beacons", "radio_gains"),
+    *("origin", "travel", "coupling", "ground", "beacons", "radio_gains", "noise_dbm", "transmit"),
 ]
 
 
@@ -88,6 +88,7 @@ def build_scenario(top: Field, folder: Path) -> Scenario:
         sim=_sim_settings(top["sim"]),
         notes=layout.notes,
     )
+    scenario.settings.require_radios_for(scenario.task)
     if layout.ids:
         scenario.problem()
         for at_s, task in scenario.task_changes:
@@ -155,7 +156,9 @@ def _settings(top: Field, folder: Path, layout: Layout, origin: Origin) -> Setti
         values["fence"] = fence.build(Fence, fence["min_m"].numbers(3), fence["max_m"].numbers(3))
     if top["antenna_offset_m"]:
         values["antenna_offset_m"] = top["antenna_offset_m"].numbers(3)
-    values["origin"] = origin
+    values["origin"], values["noise_dbm"] = origin, top["noise_dbm"].optional_number()
+    if transmit := top["transmit"].only(["power_dbm"]):
+        values["transmit_power_dbm"] = transmit["power_dbm"].number()
     if travel := top["travel"].only(["to_m"]):
         values["travel_to_m"] = travel["to_m"].numbers(3)
     if top["frame_id"]:

@@ -38,6 +38,8 @@ class Run:
         When each interval began.
     true_psl_db, true_null_db
         The simulator's truth: the peak sidelobe at the end of the flight, and the worst null during it.
+    true_sinr_db
+        For links: each one's true SINR at the end of the flight, as a tuple.
     least_separation_m
         The least true distance between two drones during the flight.
     causes
@@ -64,6 +66,7 @@ class Run:
         self.times_s: Floats = np.array([interval.report.time_s for interval in planned])
         self.true_psl_db = truth("psl_db")
         self.true_null_db = truth("worst_null_db")
+        self.true_sinr_db = tuple(interval.score.sinr_db if interval.score else () for interval in planned)
         self.least_separation_m = truth("least_separation_m")
         self.statuses = tuple(Status.of(interval.report) for interval in planned)
         self.causes = tuple(

@@ -70,6 +70,8 @@ class Output:
         Where it should be now on that line, and its velocity there, for a controller to follow.
     weights : (N,)
         Zero for a drone that is out of the array.
+    link_weights : (L, N)
+        Those of every link. For any other task, `weights` is the one row.
     """
 
     waypoints_m: Floats
@@ -77,6 +79,7 @@ class Output:
     velocities_mps: Floats
     weights: Complexes
     status: Status
+    link_weights: Complexes
 
 
 class Stepper:
@@ -112,7 +115,7 @@ class Stepper:
         self.interval_s = scenario.settings.interval_s
         self._flight: Flight | None = None
         self._holds_m = np.full_like(self.start_positions_m, np.nan)  # Where each drone waits when no flight names it.
-        self._weights = np.zeros(len(self.ids), complex)
+        self._weights = np.zeros((1, len(self.ids)), complex)
         self._now_s = self._plan_due_s = self._weights_due_s = -math.inf
 
     def step(
@@ -154,9 +157,11 @@ class Stepper:
         if time_s > self._weights_due_s - _SAME_TIME_S:
             self._weights_due_s = time_s + 1 / core.settings.weights_rate_hz
             if live := core.refresh_weights(core.snapshot(time_s)):
-                self._weights = live.of(self.ids)
+                self._weights = live.rows_of(self.ids)
         (waypoints_m, _), (setpoints_m, velocities_mps) = self._due(self._plan_due_s), self._due(time_s)
-        return Output(waypoints_m, setpoints_m, velocities_mps, self._weights.copy(), self._status)
+        return Output(
+            waypoints_m, setpoints_m, velocities_mps, self._weights[0].copy(), self._status, self._weights.copy()
+        )
 
     def set_task(self, task: Task) -> None:
         """Give the swarm a new task. If that raises `InputError`, the last good one stays."""

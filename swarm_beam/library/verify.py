@@ -1,38 +1,26 @@
-"""Measure a plan with NEC-2, a full-wave solver that shares none of the planner's model.
-
-NEC transmits, with the voltages ``conj(w)``. By reciprocity, a receiver that forms ``w^H x`` from the
-same loads has the same pattern.
-"""
+"""Measure a plan's sidelobes and nulls with NEC-2."""
 
 import math
-import shutil
-import subprocess
-import tempfile
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
-from swarm_beam.array import polarisation
-from swarm_beam.array.antennas import Antennas
-from swarm_beam.array.coupling import Coupling
-from swarm_beam.array.elements import Dipole
+from swarm_beam.array import curvature
 from swarm_beam.array.metrics import decibels
 from swarm_beam.array.model import Array
 from swarm_beam.array.regions import Region, Zone
-from swarm_beam.array_types import Complexes, Floats
-from swarm_beam.errors import InputError, MissingExtraError
+from swarm_beam.array_types import Complexes
+from swarm_beam.errors import InputError
 from swarm_beam.geometry.directions import Direction
 from swarm_beam.geometry.points import Point, Target
 from swarm_beam.io import nec
+from swarm_beam.library.nec_model import NecModel, run_nec2c
 from swarm_beam.report.comparison import PatternMap
 from swarm_beam.solvers.plan import Plan
 
-MAX_DIPOLES = 500
 MAX_DIRECTIONS = 2_000_000
 _SAMPLES_IN_A_STEP = 5  # Of the array's own step. A lobe's top is then missed by 0.15 dB at most.
 _SAMPLES_IN_A_FRINGE = 10
-_STAND_IN = Dipole(length_wl=0.475)
 
 
 @dataclass(frozen=True)
@@ -55,10 +43,12 @@ class Verification:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self.notes: list[str] = []
-        self._plan = plan
-        self._array = self._on_dipoles(plan.array)
-        self._shift_m = self._array.centre_m * (1, 1, self._array.ground is None)  # Keeps the cards short.
+        self._plan, self._model = plan, NecModel(plan.array)
+        self._array, self.notes = self._model.array, self._model.notes
+        if plan.ground and any(map(curvature.is_over_curve, plan.task.points)):
+            self.notes.append(
+                "NEC's ground is flat, so each point is put where flat ground reflects as the curved does"
+            )
         self._grid = _grid(self._array, plan.task.sidelobes.zone.has_area)
         task = plan.task
         places = [task.main, task.sidelobes.zone, *task.quiet_places]
@@ -69,25 +59,13 @@ class Verification:
     @property
     def deck(self) -> str:
         """The input for any NEC-2."""
-        array = self._array
-        wires = array.wires
-        gains = 1.0 if array.radio_gains is None else array.radio_gains
-        assert array.coupling is not None
-        structure = nec.Structure(
-            centres_m=wires.centres_wl * array.wavelength_m - self._shift_m,
-            axes=wires.axes,
-            lengths_m=wires.lengths_wl * array.wavelength_m,
-            radii_m=wires.radii_wl * array.wavelength_m,
-            volts=gains * self._plan.weights.conj(),
-            load_ohm=array.coupling.load_ohm,
-            ground=array.ground,
-        )
-        return nec.deck(structure, [(array.wavelength_m / ratio, self._requests) for ratio in array.band_ratios])
+        runs = [(self._array.wavelength_m / ratio, self._requests) for ratio in self._array.band_ratios]
+        return nec.deck(self._model.structure(self._plan.weights), runs)
 
     def run(self) -> Figures:
         """Have nec2c solve the deck, and measure its pattern."""
         samples, count = len(self._array.band_ratios), len(self._requests)
-        fields = nec.read_fields(_run_nec2c(self.deck), self._requests * samples)
+        fields = nec.read_fields(run_nec2c(self.deck), self._requests * samples)
         each = [self._figures(fields[sample * count : (sample + 1) * count]) for sample in range(samples)]
         return Figures(
             psl_db=max(figures.psl_db for figures in each),
@@ -96,26 +74,10 @@ class Verification:
             carrier_map=each[0].carrier_map,
         )
 
-    def _on_dipoles(self, array: Array) -> Array:
-        """The plan's array, with dipoles and loads where it states none."""
-        if len(array.sources_wl) > MAX_DIPOLES:
-            raise InputError(f"it has {len(array.sources_wl)} antennas, and the limit for NEC is {MAX_DIPOLES}")
-        if array.antennas is None:
-            self.notes.append("the plan's antennas are isotropic, so NEC has upright dipoles of 0.475 wavelengths")
-            array = replace(array, antennas=Antennas.of([_STAND_IN] * len(array.positions_wl)), scatterers=None)
-        elif not array.antennas.are_dipoles:
-            raise InputError("its antennas are not all dipoles, and only those can be made into NEC's wires")
-        if array.coupling is None:
-            array = replace(array, coupling=Coupling())
-            self.notes.append("the plan leaves coupling out, and NEC cannot; each dipole is fed through 50 ohms")
-        elif array.coupling.is_measured:
-            self.notes.append("the plan's coupling was measured, and NEC works out its own")
-        return array
-
     def _requests_for(self, place: Target | Region | Zone) -> list[nec.Request]:
         """What the grid lacks of a place: the target itself, or a region's edges, where its peak often is."""
         if isinstance(place, Point):
-            return [nec.NearField(tuple(place.position_m - self._shift_m))]
+            return [self._model.request_at(self._model.on_flat_ground(place))]
         if isinstance(place, Direction):
             directions = place.unit[None]
         else:
@@ -129,7 +91,7 @@ class Verification:
 
     def _figures(self, fields: list[Complexes]) -> Figures:
         """The figures at one frequency, from the field of each request."""
-        magnitudes = iter(map(self._magnitude, self._requests, fields))
+        magnitudes = iter(map(self._model.magnitude, self._requests, fields))
         on_grid, grid_directions = next(magnitudes), self._grid.directions
         samples = []
         for place, requests in zip(self._places, self._own_requests, strict=True):
@@ -148,20 +110,6 @@ class Verification:
             carrier_map=PatternMap(az_deg, el_deg[::-1], levels_db.T[::-1]),
         )
 
-    def _magnitude(self, request: nec.Request, field: Complexes) -> Floats:
-        """The field in the wanted polarisation. At a point it is times the range, as a far field is."""
-        if isinstance(request, nec.NearField):
-            offset_m = request.position_m + self._shift_m - self._array.centre_m
-            range_m = np.linalg.norm(offset_m)
-            directions, field = offset_m[None] / range_m, field * range_m
-        else:
-            directions = request.directions
-        assert self._array.antennas is not None
-        wanted = self._array.antennas.polarisation
-        if wanted == polarisation.IGNORED:
-            return np.linalg.norm(field, axis=1)
-        return np.abs((field * polarisation.probes(wanted, directions, cross=False)).sum(axis=1))
-
 
 def _grid(array: Array, must_resolve: bool) -> nec.FarField:
     """All directions that count. If the sidelobes are only cuts, the grid is just for the picture."""
@@ -179,15 +127,3 @@ def _grid(array: Array, must_resolve: bool) -> nec.FarField:
             "verify a narrower or a lower swarm"
         )
     return nec.FarField(-180, 90, azimuths + 1, rises + 1, 360 / azimuths, span_deg / rises)
-
-
-def _run_nec2c(deck: str) -> str:
-    if shutil.which("nec2c") is None:
-        raise MissingExtraError("NEC-2 is not installed; run: sudo apt install nec2c")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "plan.nec").write_text(deck)
-        done = subprocess.run(["nec2c", "-i", "plan.nec", "-o", "plan.out"], cwd=folder, capture_output=True, text=True)
-        output = Path(folder, "plan.out")
-        if not output.is_file():
-            raise InputError(f"nec2c failed with status {done.returncode}: {done.stderr.strip()[:200]}")
-        return output.read_text(errors="replace") + done.stderr

@@ -193,6 +193,8 @@ def _serves(served: Task, mission: Mission) -> bool:
     given = mission.task
     if mission.aim or given is None:
         return served.look == mission.aim
+    if type(served) is not type(given):
+        return False
     is_lobe_free = given.sidelobes.outside is None or given.has_points
     outside = served.sidelobes.outside if is_lobe_free else given.sidelobes.outside
     sidelobes = replace(given.sidelobes, within=served.sidelobes.within, outside=outside)

@@ -32,11 +32,16 @@ _READERS: Mapping[str, Callable[[Any], Any]] = {
     "PointWeights": messages.read_point_weights,
     "Task": messages.read_task,
     "PointTask": messages.read_point_task,
+    "LinkTask": messages.read_link_task,
+    "LinkWeights": messages.read_link_weights,
+    "LinkStatus": messages.read_link_status,
+    "LinkScore": messages.read_link_score,
     "Mission": messages.read_mission,
     "Pilots": messages.read_pilots,
 }
 _KINDS = {f"swarm_beam/msg/{name}": name for name in _READERS}
-_RUN_KINDS = ("Status", "LoopStatus", "PlanFile", "Score", "Calibration")
+_PARTS = ("LoopStatus", "LinkStatus", "PlanFile")  # Of a report, beside its `Status`.
+_RUN_KINDS = ("Status", *_PARTS, "Score", "LinkScore", "Calibration")
 _STAMPED_BYTES = 12  # The prefix of CDR, and the stamp that each message starts with.
 SAME_CLOCK_S = 1.0
 """Stamps this near to their times of arrival are on the recorder's clock."""
@@ -108,10 +113,10 @@ class PlannerMessages:
 
     def intervals(self) -> list[Interval]:
         """The reports with their scores. A simulation's last report, which was never flown, is left out."""
-        items = self._messages("Status", "Score", "Calibration")
+        items = self._messages("Status", "Score", "LinkScore", "Calibration")
         if self.lag_s() is not None:  # A report comes some time after its stamp, and a score at once.
             items.sort(key=lambda item: (item.stamp_s, item.kind == "Status"))
-        run, parts = RunRecord(), self._by_stamp("LoopStatus", "PlanFile")
+        run, parts = RunRecord(), self._by_stamp(*_PARTS)
         last_report, last_score = None, None
         for _, event in self._decoded(items):
             if isinstance(event, Report):
@@ -132,25 +137,28 @@ class PlannerMessages:
         if lag_s is None and self._messages("Status", "Weights"):
             self._note("the planner's clock jumps back, so its reports, waypoints and weights were left out")
             return History(tasks=tasks)
-        point_weights = self._messages("PointWeights")
-        parts = self._by_stamp("LoopStatus", *["PlanFile"] * bool(point_weights))  # Only a plan's points matter here.
+        fuller_weights = self._messages("PointWeights", "LinkWeights")
+        parts = self._by_stamp(
+            *_PARTS if fuller_weights else _PARTS[:-1]
+        )  # Of a plan file, only its task matters here.
         reports = [self._whole(report, parts) for _, report in self._decoded(self._messages("Status"))]
         flights = [flight for _, flight in self._decoded(self._messages("Waypoints"))]
-        point_stamps_s = {item.stamp_s for item in point_weights}
-        other_weights = [item for item in self._messages("Weights") if item.stamp_s not in point_stamps_s]
+        fuller_stamps_s = {item.stamp_s for item in fuller_weights}
+        other_weights = [item for item in self._messages("Weights") if item.stamp_s not in fuller_stamps_s]
         return History(
             tasks=tasks,
             reports=sorted(reports, key=lambda report: report.time_s),
             flights=sorted(flights, key=lambda flight: flight.sent_s),
-            weights=self._timeline(point_weights + other_weights),
+            weights=self._timeline(fuller_weights + other_weights),
             missions=self._timeline(missions),
             pilots=self._timeline(self._messages("Pilots")),
         )
 
     def _tasks(self, lag_s: float) -> list[tuple[float, Task]]:
         """The tasks that the planner accepted, or if that was not recorded, those that it was sent."""
-        sent = [item for item in self._messages("Task", "PointTask") if not item.topic.endswith("kept_task")]
-        accepted = [item for item in sent if item.topic.endswith("accepted_task")]
+        sent = self._messages("Task", "PointTask", "LinkTask")
+        sent = [item for item in sent if not item.topic.endswith(("kept_task", "kept_link_task"))]
+        accepted = [item for item in sent if item.topic.endswith(("accepted_task", "accepted_link_task"))]
         tasks = []
         for item, task in self._decoded(accepted if accepted or self._messages("Mission") else sent):
             arrival_s = item.arrival_s - lag_s
@@ -175,11 +183,13 @@ class PlannerMessages:
         }
 
     def _whole(self, report: Report, parts: dict[tuple[str, float], _Kept]) -> Report:
-        """A status with its interval's loop status and plan file, where the bag has those."""
-        found = [parts[key] for key in (("LoopStatus", report.time_s), ("PlanFile", report.time_s)) if key in parts]
+        """A status with its interval's loop status, links and plan file, where the bag has those."""
+        found = [parts[kind, report.time_s] for kind in _PARTS if (kind, report.time_s) in parts]
         for item, part in self._decoded(found):
             if item.kind == "LoopStatus":
                 report = messages.with_loop_status(report, part)
+            elif item.kind == "LinkStatus":
+                report = part.added_to(report)
             elif report.plan:
                 report = replace(report, plan=part)
         return report

@@ -10,7 +10,7 @@ from typing import Any
 
 from swarm_beam import signals
 from swarm_beam.errors import InputError, require
-from swarm_beam.io.messages import Writer, cdr
+from swarm_beam.io.messages import Writer, cdr, task_topic
 from swarm_beam.logs.definitions import built_in, make_message
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.radio.pilots import Pilots
@@ -44,12 +44,20 @@ TOPICS = _ALWAYS | {
     "freeze": "std_msgs/msg/Bool",
     "mission": "swarm_beam/msg/Mission",
     "point_weights": "swarm_beam/msg/PointWeights",
+    "link_task": "swarm_beam/msg/LinkTask",
+    "accepted_link_task": "swarm_beam/msg/LinkTask",
+    "link_weights": "swarm_beam/msg/LinkWeights",
+    "link_status": "swarm_beam/msg/LinkStatus",
+    "link_score": "swarm_beam/msg/LinkScore",
     "plan_file": "swarm_beam/msg/PlanFile",
     "pilots": "swarm_beam/msg/Pilots",
     "calibration": "swarm_beam/msg/Calibration",
 }
 """The type of each topic that can be recorded. Those after `score` are in a bag only if they had a message."""
-_LATCHED = ("task", "point_task", "accepted_task", "travel_to", "freeze", "mission", "status", "loop_status")
+_LATCHED = (
+    *("task", "point_task", "link_task", "accepted_task", "accepted_link_task", "travel_to", "freeze", "mission"),
+    *("status", "loop_status", "link_status"),
+)
 _FLUSH_S = 1.0  # Of simulated time. A process that is killed loses less than this.
 
 
@@ -115,15 +123,15 @@ class Recorder:
             self.write("waypoints", cdr.encode_waypoints(event, self._frame_id), event.sent_s)
         elif isinstance(event, Task):
             issued_s = self.time_s + STEP_S if self.time_s else 0.0  # A later task opens the next step.
-            topic, make_task = ("point_task", make.point_task) if event.has_points else ("task", make.task)
-            self._log(topic, make_task(event, issued_s))
+            self._log(task_topic(event), make.any_task(event, issued_s))
         elif isinstance(event, LiveWeights):
-            if event.task.has_points:
-                self._log("point_weights", make.point_weights(event))
-            self._log("weights", make.weights(event))
+            for topic, message in make.all_weights(event).items():
+                self._log(topic, message)
         elif isinstance(event, Report):
             if event.plan:
                 self._log("plan_file", make.plan_file(event.plan, event.time_s), event.time_s)
+            if event.plan and event.plan.links:
+                self._log("link_status", make.link_status(event.plan, event.time_s), event.time_s)
             self._log("loop_status", make.loop_status(event), event.time_s)
             self._log("status", make.status(event), event.time_s)
         elif isinstance(event, Mission):
@@ -133,7 +141,8 @@ class Recorder:
         elif isinstance(event, Calibration):
             self._log("calibration", make.calibration(event), event.time_s)
         else:
-            self._log("score", make.score(event), event.time_s)
+            for topic, message in make.all_scores(event).items():
+                self._log(topic, message, event.time_s)
 
     def _flush(self) -> None:
         """Hand all messages to the operating system. The library would keep them until it has a megabyte."""

@@ -12,6 +12,9 @@ from swarm_beam.errors import InputError
 from swarm_beam.logs.history import STAMP_S, History, Track, next_sample_s, poses_between, span_s
 from swarm_beam.solvers.effort import Effort, Solution
 from swarm_beam.solvers.gradient.refit import refit
+from swarm_beam.solvers.links.descent import local_channel
+from swarm_beam.solvers.links.task import LinkTask
+from swarm_beam.solvers.links.weights import best_beams
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.flight import Flight, Pace
@@ -154,7 +157,7 @@ class Replay:
         problem, live = snapshot.measured, self._history.weights.at(snapshot.status.poses_time_s)
         if problem is None or live is None:
             return None
-        weights = live.of(problem.ids)
+        weights = live.rows_of(problem.ids)
         if not weights.any():
             return None
         try:
@@ -182,6 +185,9 @@ def _best_beam(problem: Problem | None, recorded: FlownBeam | None) -> FlownBeam
     """The better of two fits: one from scratch, and one from the recorded weights."""
     if problem is None:
         return None
+    if isinstance(problem.task, LinkTask):
+        best = best_beams(local_channel(problem, problem.positions_m).channel, phase_bits=problem.phase_bits)
+        return FlownBeam.of(problem, best.weights, problem.task)
     beams = []
     for weights in [None, recorded.weights] if recorded else [None]:
         effort = Effort(

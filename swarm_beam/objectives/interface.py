@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from swarm_beam.array.model import Array
 from swarm_beam.array_types import Complexes, Floats, Indices
@@ -26,7 +26,11 @@ class Formation(ABC):
     merit_db
         How well they serve the task under the stated errors; higher is better. It is minus infinity if part of the
         task had to be given up.
+    needs_its_place
+        Whether it is of use as a start only while the drones are near its positions.
     """
+
+    needs_its_place: ClassVar[bool] = True
 
     ids: tuple[str, ...]
     task: Task
@@ -42,6 +46,15 @@ class Formation(ABC):
     def reassigned(self: _Self, rows: Indices) -> _Self:
         """The same array, with drone ``n`` in the place that drone ``rows[n]`` had."""
 
+    @property
+    def link_weights(self) -> Complexes | None:
+        """The weights (L, N) of every link, if its task has links. `weights` is then the first row."""
+        return None
+
+    def loss_db(self, other: "Formation") -> float:
+        """How much worse another formation's beam is; not finite if they cannot be compared."""
+        return self.merit_db - other.merit_db
+
     def shifted(self: _Self, shift_m: Floats) -> _Self:
         """The same formation, moved by a vector (3,)."""
         return replace(self, positions_m=self.positions_m + shift_m)
@@ -51,7 +64,14 @@ class Objective(ABC):
     """The methods for one kind of task. It keeps no state: what lasts from call to call is in a `Memory`.
 
     Each `start` is an earlier formation, perhaps of other drones or for another task, and may be ignored.
+
+    Attributes
+    ----------
+    depends_on_place
+        Whether it matters where the swarm is as a whole, so that it should travel to a far formation.
     """
+
+    depends_on_place: ClassVar[bool] = False
 
     @abstractmethod
     def require_possible(self, task: Task, drones: int, trial: Callable[[int], Problem | None]) -> None:
@@ -96,6 +116,13 @@ class Objective(ABC):
     @abstractmethod
     def assess(self, problem: Problem, formation: Formation) -> Plan:
         """The plan of a formation that was fitted to this problem."""
+
+    def causes(self, problem: Problem, plan: Plan) -> list[Cause]:
+        """What the status is to say of a plan that flies from the problem's positions, beside its warnings.
+
+        A cause with the words of a warning takes its place.
+        """
+        return []
 
     @abstractmethod
     def formation_of(self, plan: Plan) -> Formation:

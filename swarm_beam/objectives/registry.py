@@ -1,10 +1,12 @@
 """Which objective serves which kind of task."""
 
 from swarm_beam.objectives.interface import Objective
+from swarm_beam.objectives.links import LinkObjective
 from swarm_beam.objectives.sidelobes.objective import SidelobeObjective
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.task import Task
 
-OBJECTIVES: dict[type[Task], Objective] = {Task: SidelobeObjective()}
+OBJECTIVES: dict[type[Task], Objective] = {Task: SidelobeObjective(), LinkTask: LinkObjective()}
 
 
 def objective_for(task: Task | None) -> Objective:

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from swarm_beam import checks
-from swarm_beam.array_types import Complexes
+from swarm_beam.array_types import Complexes, Floats
 from swarm_beam.errors import InputError, require
 from swarm_beam.radio import pmt
 from swarm_beam.radio.pilots import Pilots
 
 MODES = ("receive", "transmit")
 _MOST_MESSAGE_BYTES = 1 << 20
+_MOST_LINKS = 32
 _QUEUED_WEIGHTS = 2  # For a radio that is slow to read. More would only be older.
 _LINGER_MS = 200  # For the zeros that go out last.
 
@@ -29,6 +31,10 @@ class LinkSettings:
         The drones, in the order of their ports or channels.
     mode
         One of `MODES`.
+    links
+        How many streams the radios carry, each with the weights of one of the task's links.
+    full_scale
+        Transmit with the strongest radio at its full scale, or with links at the power that was planned.
     address
         The address of this machine that the sockets bind to.
     port_per_drone
@@ -39,6 +45,8 @@ class LinkSettings:
 
     ids: tuple[str, ...]
     mode: str = "receive"
+    links: int = 1
+    full_scale: bool = False
     address: str = "127.0.0.1"
     weights_port: int = 5600
     pilots_port: int = 5599
@@ -50,6 +58,7 @@ class LinkSettings:
             raise InputError("give the parameter scenario or drone_ids, with each drone named once")
         if self.mode not in MODES:
             raise InputError(f"mode is {self.mode!r}; {checks.suggestion(self.mode, MODES)}")
+        checks.between("links", self.links, 1, _MOST_LINKS)
         checks.between("weights_port", self.weights_port, 1, 65536 - len(self.weights_ports))
         checks.between("pilots_port", self.pilots_port, 1, 65535)
         checks.positive("timeout_s", self.timeout_s)
@@ -74,7 +83,7 @@ class RadioLink:
     def __init__(self, settings: LinkSettings) -> None:
         self._zmq = zmq = require("zmq", "radio")
         self._settings, self.is_silenced = settings, False
-        self._factors: Complexes = np.zeros(len(settings.ids), complex)
+        self._factors: Complexes = np.zeros((len(settings.ids), settings.links), complex)
         self._stamp_s, self._renewed_s = math.nan, -math.inf
         self._context = zmq.Context()
         self._context.MAX_SOCKETS = len(settings.weights_ports) + 1
@@ -97,19 +106,30 @@ class RadioLink:
             raise InputError(f"cannot bind to {endpoint} ({reason}); choose another address or port") from error
         return socket
 
-    def set_weights(self, weights: Mapping[str, complex], stamp_s: float, now_s: float) -> None:
+    def set_weights(
+        self, weights: Mapping[str, ArrayLike], stamp_s: float, now_s: float, *, is_full_scale: bool = False
+    ) -> None:
         """Take the whole swarm's weights, and send ours. Weights whose stamp repeats do not count as renewed.
 
-        A receiver forms ``w^H x`` and a transmitter feeds ``conj(w)``, so both multiply by the conjugate.
-        A transmitter's factors are scaled down together if one is over 1, since it would clip.
+        A drone has one weight, or one for each link. A receiver forms ``w^H x`` and a transmitter feeds ``conj(w)``,
+        so both multiply by the conjugate. Weights that are `is_full_scale` were planned as shares of the radios' limit.
         """
-        largest = np.abs(list(weights.values())).max(initial=0)
-        checks.between("the largest weight", largest)
-        scale = max(largest, 1.0) if self._settings.mode == "transmit" else 1.0
-        self._factors = np.array([weights.get(name, 0) / scale for name in self._settings.ids], complex).conj()
+        sizes = np.array([np.linalg.norm(own) for own in weights.values()])
+        checks.between("the largest weight", sizes.max(initial=0))
+        scale = self._transmit_scale(sizes, is_full_scale) if self._settings.mode == "transmit" else 1.0
+        self._factors = np.zeros_like(self._factors)
+        for factors, name in zip(self._factors, self._settings.ids, strict=True):
+            own = np.atleast_1d(weights.get(name, 0))[: len(factors)]
+            factors[: len(own)] = own.conj() / scale
         if stamp_s != self._stamp_s or not stamp_s:
             self._stamp_s, self._renewed_s = stamp_s, now_s
         self.send(now_s)
+
+    def _transmit_scale(self, sizes: Floats, is_full_scale: bool) -> float:
+        """The divisor of all weights. No radio clips, and unless asked for more, the swarm gives one radio's field."""
+        if not self._settings.full_scale:
+            return max(sizes.sum() if is_full_scale else sizes.max(initial=0), 1.0)
+        return max(sizes.max(initial=0), float(is_full_scale)) or 1.0  # A plan may hold back, to protect a receiver.
 
     def is_stale(self, now_s: float) -> bool:
         """Whether the weights are too old to be sent."""
@@ -119,8 +139,7 @@ class RadioLink:
         """Send the factors, or zeros if they are stale. Call it often, so that a radio that connects late gets them."""
         factors = np.zeros_like(self._factors) if self.is_silenced or self.is_stale(now_s) else self._factors
         for socket, channels in zip(self._outputs, np.split(factors, len(self._outputs)), strict=True):
-            matrix = channels[None, :] if self._settings.mode == "receive" else channels[:, None]
-            socket.send(pmt.serialize_matrix(matrix))
+            socket.send(pmt.serialize_matrix(channels.T if self._settings.mode == "receive" else channels))
 
     def receive_pilots(self, arrival_s: float) -> Pilots | None:
         """The next pilots that are waiting, if any. A message that cannot be read raises `InputError`.

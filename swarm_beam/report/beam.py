@@ -46,6 +46,8 @@ class Window:
     def of(cls, plan: Plan) -> "Window":
         """The sphere or, if the lobes are too narrow for that, the part of it that the task is about."""
         step_deg, task = plan.array.step_deg, plan.task.seen_from(plan.array.centre_m)
+        if plan.links:  # They have no limit on the swarm's width, and nothing is sought in the map.
+            return cls(SPHERE, _COARSE if step_deg >= 2 else _FINE, step_deg >= 0.5)
         area_sr = max(
             *(region.solid_angle_sr for region in task.sidelobes.within),
             4 * task.cover.solid_angle_sr if task.cover else 0,

@@ -6,6 +6,7 @@ import numpy as np
 
 from swarm_beam.array_types import Floats
 from swarm_beam.report.figures import GREY, ORANGE, new_figure
+from swarm_beam.report.link_picture import draw_bars
 from swarm_beam.report.pattern import FLOOR_DB, Pattern
 from swarm_beam.report.picture import draw_map
 from swarm_beam.solvers.plan import Plan
@@ -47,4 +48,12 @@ def draw_comparison(plan: Plan, nec_map: PatternMap, nec_psl_db: float) -> "Figu
         axes.margins(x=0)
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small")
+    return figure
+
+
+def draw_gains(plan: Plan, nec_dbi: list[float | None]) -> "Figure":
+    """Each link's gain, as planned and by NEC."""
+    figure = new_figure(8, 1.6 + 0.6 * len(plan.links))
+    gains = {"As planned": np.array([link.gain_dbi for link in plan.links]), "NEC-2": np.array(nec_dbi, float)}
+    draw_bars(figure.add_subplot(xlabel="gain (dBi)"), plan, gains)
     return figure

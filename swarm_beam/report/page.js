@@ -1,9 +1,24 @@
 // Unpacks the run, fills in the page and follows the slider. A user's text only ever goes in as text nodes.
 "use strict";
 
-const TRENDS = [
+const BEAM_TRENDS = [
   { key: "psl", name: "Peak sidelobe", unit: "dB", decimals: 1 },
   { key: "nulls", name: "Worst null", unit: "dB", decimals: 1 },
+];
+const LINK_TRENDS = [
+  { key: "margin", name: "Worst margin", unit: "dB", decimals: 1, source: "predicted" },
+  { key: "sinr", name: "Least SINR", unit: "dB", decimals: 1 },
+];
+const LINK_COLUMNS = [
+  { key: "gain_dbi", name: "Gain", unit: "dBi", decimals: 1 },
+  { key: "ground_db", name: "Of which ground", unit: "dB", decimals: 1 },
+  { key: "received_dbm", name: "Received", unit: "dBm", decimals: 1 },
+  { key: "sinr_db", name: "SINR", unit: "dB", decimals: 1 },
+  { key: "predicted_sinr_db", name: "Predicted", unit: "dB", decimals: 1 },
+  { key: "margin_db", name: "Margin", unit: "dB", decimals: 1 },
+  { key: "range_m", name: "Range", unit: "m", decimals: 0 },
+];
+const FLIGHT_TRENDS = [
   { key: "separation", name: "Least separation", unit: "m", decimals: 2 },
   { key: "solveTime", name: "Solve time", unit: "s", decimals: 2 },
 ];
@@ -47,7 +62,7 @@ function draw(id, { data, layout }) {
 
 function quantity(value, { unit, decimals }) {
   if (value === undefined) return "–";
-  return `${value <= DEEPEST_DB ? `< ${DEEPEST_DB}` : value.toFixed(decimals)} ${unit}`.replace("-", "−");
+  return `${unit === "dB" && value <= DEEPEST_DB ? `< ${DEEPEST_DB}` : value.toFixed(decimals)} ${unit}`.replace("-", "−");
 }
 
 /** Seconds on the run's own clock, or since its start if that clock tells the date. */
@@ -63,7 +78,10 @@ class Report {
     this.times = this.seconds.every((time, k) => !k || time > this.seconds[k - 1])
       ? { title: "time (s)", values: this.seconds }
       : { title: "interval", values: this.rows.map((_, k) => run.first + k) }; // The clock jumped back.
-    this.figures = [...TRENDS, ...this.inRun(OTHER_FIGURES), ...this.inRun(RADIO_TRENDS)];
+    const links = this.inRun(LINK_TRENDS);
+    this.hasSidelobes = !links.length || this.inRun(BEAM_TRENDS).length > 0;
+    this.mainFigures = [...links, ...(this.hasSidelobes ? BEAM_TRENDS : []), ...FLIGHT_TRENDS];
+    this.figures = [...this.mainFigures, ...this.inRun(OTHER_FIGURES), ...this.inRun(RADIO_TRENDS)];
     this.trends = [];
   }
 
@@ -141,7 +159,7 @@ class Report {
   }
 
   async drawTrends() {
-    const figures = [...TRENDS, ...this.inRun(RADIO_TRENDS), ...this.inRun(BEACON_TRENDS)];
+    const figures = [...this.mainFigures, ...this.inRun(RADIO_TRENDS), ...this.inRun(BEACON_TRENDS)];
     for (const figure of figures) {
       const plot = Object.assign(element("div"), { id: `trend-${figure.key}` });
       byId("trends").append(element("figure", element("figcaption", figure.name), plot));
@@ -189,9 +207,11 @@ class Report {
         .filter((kind) => figure.key + kind in row)
         .map((kind) => `${kind.toLowerCase()} ${quantity(row[figure.key + kind], figure)}`)
         .join(", ");
+    const beamwidths = row.beamwidths?.map((width) => `${+width.toPrecision(3)}°`).join(" × ");
+    this.showLinks(row.links ?? []);
     byId("figures").replaceChildren(
       ...this.figures.map((figure) => tile(figure.name, quantity(row[figure.key], figure), beside(figure))),
-      tile("Beamwidth", row.beamwidths?.map((width) => `${+width.toPrecision(3)}°`).join(" × ") ?? "–"),
+      ...(this.hasSidelobes ? [tile("Beamwidth", beamwidths ?? "–")] : []),
       tile("Drones", row.drones ?? "–", row.idleIds.length ? `and ${row.idleIds.length} idle` : ""),
     );
     byId("position").textContent =
@@ -204,6 +224,17 @@ class Report {
       .join(" · ");
     const lines = [...row.causes, ...(row.idleIds.length ? [`idle: ${listed(row.idleIds)}`] : [])];
     byId("causes").replaceChildren(...lines.map((line) => element("li", line)));
+  }
+
+  /** A row for each link, with the columns that apply to any. */
+  showLinks(links) {
+    const columns = LINK_COLUMNS.filter(({ key }) => links.some((link) => key in link));
+    const line = (tag, cells) => element("tr", ...cells.map((cell) => element(tag, cell)));
+    byId("links").hidden = !links.length;
+    byId("link-rows").replaceChildren(
+      line("th", ["", ...columns.map(({ name }) => name)]),
+      ...links.map((link) => line("td", [link.label, ...columns.map((column) => quantity(link[column.key], column))])),
+    );
   }
 
   async showPlots(index) {

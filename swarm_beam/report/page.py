@@ -20,6 +20,8 @@ from swarm_beam.errors import require
 from swarm_beam.report import calibration, formation
 from swarm_beam.report.beam import MAP_STEP_DB, Window, beam_data
 from swarm_beam.report.pattern import FLOOR_DB, Pattern
+from swarm_beam.solvers.links.budget import FIGURES, OPTIONAL_FIGURES, LinkBudget
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.run import Interval
 from swarm_beam.swarm.status import Report
@@ -114,8 +116,12 @@ def _telling(plans: Mapping[int, Plan], most: int) -> set[int]:
     changes = [
         now for was, now in pairwise(plans) if (plans[was].task, plans[was].ids) != (plans[now].task, plans[now].ids)
     ]
-    chosen = {max(plans, key=lambda index: plans[index].psl_db), *_evenly(changes, most // 3)}
+    chosen = {max(plans, key=lambda index: _badness_db(plans[index])), *_evenly(changes, most // 3)}
     return chosen | set(_evenly([index for index in plans if index not in chosen], most - len(chosen)))
+
+
+def _badness_db(plan: Plan) -> float:
+    return -min(link.margin_db for link in plan.links) if plan.links else plan.psl_db
 
 
 def _omissions(plans: int, drawn: int, traced: int, windows: Sequence[Window]) -> list[str]:
@@ -135,7 +141,9 @@ def _omissions(plans: int, drawn: int, traced: int, windows: Sequence[Window]) -
 def _doubts(plans: Mapping[int, Plan]) -> list[str]:
     """A bag may lack the antennas, so check on the last plan that the pattern drawn is the one planned."""
     plan = next(reversed(list(plans.values())), None)
-    if plan is None or abs((psl_db := Pattern(plan.array, plan.weights, plan.task).psl_db) - plan.psl_db) < _SAME_DB:
+    if plan is None or math.isnan(plan.psl_db):
+        return []
+    if abs((psl_db := Pattern(plan.array, plan.weights, plan.task).psl_db) - plan.psl_db) < _SAME_DB:
         return []
     return [
         f"The last pattern drawn has a peak sidelobe of {psl_db:.1f} dB, and its plan says {plan.psl_db:.1f} dB. "
@@ -150,6 +158,11 @@ def _ids_by_state(report: Report) -> dict[str, list[str]]:
     return ids
 
 
+def _link_row(label: str, link: LinkBudget) -> dict[str, Any]:
+    figures = {name: getattr(link, name) for name in FIGURES + OPTIONAL_FIGURES}
+    return {"label": label} | {name: round(value, 2) for name, value in figures.items() if value is not None}
+
+
 def _row(interval: Interval) -> dict[str, Any]:
     """An interval's figures. One that does not apply is left out."""
     report, plan, score = interval.report, interval.report.plan, interval.score
@@ -158,7 +171,7 @@ def _row(interval: Interval) -> dict[str, Any]:
     figures: dict[str, float | None] = {}
     if plan is not None:
         row |= {"drones": len(plan.ids), "solver": plan.solver, "wavelength": plan.wavelength_m}
-        row |= {"beamwidths": plan.beamwidths_deg, "antennas": plan.antenna_model}
+        row |= {"beamwidths": plan.beamwidths_deg or None, "antennas": plan.antenna_model}
         figures |= {
             "psl": plan.psl_db,
             "nulls": max(plan.null_depths_db, default=None),
@@ -168,15 +181,21 @@ def _row(interval: Interval) -> dict[str, Any]:
             "ripple": plan.ripple_db if plan.task.cover else None,
             "maskMargin": plan.mask_margin_db,
         }
-        if plan.predicted_psl_db != plan.psl_db:
+        if isinstance(plan.task, LinkTask):
+            row["links"] = list(map(_link_row, plan.task.labels, plan.links))
+            figures["margin"] = min(link.margin_db for link in plan.links)
+            figures["sinr"] = min(link.sinr_db for link in plan.links)
+            figures["sinrPredicted"] = min(link.predicted_sinr_db for link in plan.links)
+        elif plan.predicted_psl_db != plan.psl_db:
             figures["pslPredicted"] = plan.predicted_psl_db
             figures["nullsPredicted"] = max(plan.predicted_null_depths_db, default=None)
     if score is not None:
         figures |= {"pslTrue": score.psl_db, "nullsTrue": score.worst_null_db}
-        figures["separationTrue"] = score.least_separation_m
+        figures |= {"separationTrue": score.least_separation_m, "sinrTrue": min(score.sinr_db, default=None)}
     for kind, beam in interval.beams.items():
         if beam is not None:
             figures[f"psl{kind.title()}"] = beam.psl_db
+            figures[f"sinr{kind.title()}"] = min(beam.sinr_db, default=None)
             figures[f"nulls{kind.title()}"] = max(beam.null_depths_db, default=None)
     if interval.calibration is not None:
         row |= calibration.beacon_figures(interval.calibration)

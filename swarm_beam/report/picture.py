@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swarm_beam.array.model import Array
 from swarm_beam.array.regions import Box
 from swarm_beam.array_types import Floats
 from swarm_beam.geometry.directions import angles_deg, unit_vectors
 from swarm_beam.report.figures import BLUE, GREY, ORANGE, literal, new_figure
+from swarm_beam.report.link_picture import draw_links
 from swarm_beam.report.pattern import FLOOR_DB, Pattern
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.start import first_weights
@@ -24,14 +26,20 @@ _MASK_STYLE: dict[str, Any] = {"color": GREY, "alpha": 0.3, "linewidth": 0}
 def draw_plan(plan: Plan, start_m: Floats, *, in_pyplot: bool = False) -> "Figure":
     """Draw the formation and the pattern: plainly steered at `start_m` (N, 3), then as planned.
 
-    A plan with several beams shows each against its masks instead.
+    A plan with several beams shows each against its masks instead, and one for links shows those.
     """
     figure = new_figure(13, 6.4, in_pyplot=in_pyplot)
     if plan.details.get("beams"):
         _beams(figure, plan)
+    elif plan.links:
+        draw_links(figure, plan, _at_start(plan, start_m))
     else:
         _before_and_after(figure, plan, start_m)
     return figure
+
+
+def _at_start(plan: Plan, start_m: Floats) -> Array:
+    return plan.array.moved(plan.array.positions_wl + (start_m - plan.positions_m) / plan.wavelength_m)
 
 
 def _beams(figure: "Figure", plan: Plan) -> None:
@@ -62,7 +70,7 @@ def _beams(figure: "Figure", plan: Plan) -> None:
 
 
 def _before_and_after(figure: "Figure", plan: Plan, start_m: Floats) -> None:
-    start = plan.array.moved(plan.array.positions_wl + (start_m - plan.positions_m) / plan.wavelength_m)
+    start = _at_start(plan, start_m)
     before = Pattern(start, first_weights(start, plan.task), plan.task)
     patterns = before, Pattern(plan.array, plan.weights, plan.task)
     cells = figure.add_gridspec(2, 3, width_ratios=(1, 1.75, 1.1))

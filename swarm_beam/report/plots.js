@@ -129,15 +129,15 @@ function cutPlot(cut, run, psl) {
   const line = (name, y, style, more) => {
     return { name, x, y, mode: "lines", line: style, hoverinfo: "skip", visible: y.some((v) => v !== null), ...more };
   };
-  const floor = Math.min(run.floorDb, psl - 15, ...cut.limits.map((limit) => (limit ?? 0) - 5));
+  const floor = Math.min(run.floorDb, (psl ?? 0) - 15, ...cut.limits.map((limit) => (limit ?? 0) - 5));
   const data = [
     line("level", cut.levels, { color: GREY, width: 1.3 }, {
       showlegend: false,
       hoverinfo: "all",
       hovertemplate: "%{y:.1f} dB at %{x:.2~f}°<extra></extra>",
     }),
-    line("sidelobes", cut.levels.map((level, k) => (cut.counted[k] ? level : null)), { color: BLUE, width: 1.6 }),
-    line("PSL", [psl, psl], { color: ORANGE, width: 1, dash: "dash" }, { x: ends }),
+    line(psl === undefined ? "first link" : "sidelobes", cut.levels.map((level, k) => (cut.counted[k] ? level : null)), { color: BLUE, width: 1.6 }),
+    line("PSL", [psl ?? null, psl ?? null], { color: ORANGE, width: 1, dash: "dash" }, { x: ends }),
     line("limit", cut.limits, { color: RED, width: 1.3 }),
     line("nulls", cut.nulls.flatMap(() => [floor, 0, null]), { color: GREEN, width: 1, dash: "dot" }, {
       x: cut.nulls.flatMap((at) => [at, at, null]),

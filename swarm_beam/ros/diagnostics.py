@@ -109,7 +109,11 @@ class Diagnostics:
         if plan is None:
             return Finding(WARN if report.departed else ERROR, message)
         values = {name: getattr(plan, name) for name in ("psl_db", "predicted_psl_db", "gain_loss_db", "solve_time_s")}
-        if plan.predicted_null_depths_db:
+        if plan.links:
+            worst = min(plan.links, key=lambda link: link.margin_db)
+            values = {name: getattr(worst, name) for name in ("margin_db", "predicted_sinr_db", "gain_dbi")}
+            values["solve_time_s"] = plan.solve_time_s
+        elif plan.predicted_null_depths_db:
             values["predicted_worst_null_db"] = max(plan.predicted_null_depths_db)
         return Finding(OK if report.state == "ok" else WARN, message, values | {"mode": report.mode})
 

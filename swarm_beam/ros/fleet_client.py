@@ -46,6 +46,8 @@ class FleetClient:
     ----------
     fleet, loop, status
         The newest `FleetStatus`, and the newest `Report` from each of the planner's two topics; or None.
+    links
+        Likewise, the newest `LinkStatus`.
     """
 
     def __init__(self, spinner: Spinner, namespace: str, timeout_s: float) -> None:
@@ -53,14 +55,16 @@ class FleetClient:
         self.fleet: Heard | None = None
         self.loop: Heard | None = None
         self.status: Heard | None = None
+        self.links: Heard | None = None
         self._spinner, self._node, self._timeout_s = spinner, spinner.node, timeout_s
         self._began_s = time.monotonic()
         self._listen("fleet", topics.FLEET_STATUS, messages.read_fleet_status)
         self._listen("loop", topics.LOOP_STATUS, messages.read_loop_status)
 
     def listen_to_plans(self) -> None:
-        """Keep `status` up to date too."""
+        """Keep `status` and `links` up to date too."""
         self._listen("status", topics.STATUS, messages.read_status)
+        self._listen("links", topics.LINK_STATUS, messages.read_link_status)
 
     def pause(self, duration_s: float) -> None:
         """Go on listening for some time."""

@@ -19,6 +19,7 @@ from swarm_beam.report.lobe import Lobe
 from swarm_beam.report.pattern import Pattern, outline
 from swarm_beam.ros import topics
 from swarm_beam.ros.spin import Worker
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.core import Core
@@ -140,9 +141,12 @@ class Scene:
     def _places(self) -> Iterator[Marker]:
         """The task's points, the beacons that are points, and the travel goal."""
         task = self._live.task if self._live else None
+        looks, nulls = ([task.look], list(task.nulls)) if task else ([], [])
+        if isinstance(task, LinkTask):
+            looks, nulls = [link.source for link in task.links], [other.source for other in task.interferers]
         for name, colour, targets in (
-            ("look_point", _ORANGE, [task.look] if task else []),
-            ("null_points", _GREEN, task.nulls if task else ()),
+            ("look_point", _ORANGE, looks),
+            ("null_points", _GREEN, nulls),
             ("beacons", _YELLOW, self._settings.beacons),
         ):
             points_m = [target.position_m for target in targets if isinstance(target, Point)]

@@ -21,8 +21,8 @@ class Outputs:
         self._frame_id = frame_id
         self._write = topics.writer(frame_id)
         self._waypoints = topics.WAYPOINTS.publisher(node)
-        self._point_weights = topics.POINT_WEIGHTS.publisher(node)
-        self._weights = topics.WEIGHTS.publisher(node)
+        self._weights = topics.Publishers(node, topics.LINK_WEIGHTS, topics.POINT_WEIGHTS, topics.WEIGHTS)
+        self._link_status = topics.LINK_STATUS.publisher(node)
         self._plan_file = topics.PLAN_FILE.publisher(node)
         self._status = topics.STATUS.publisher(node)
         self._loop_status = topics.LOOP_STATUS.publisher(node)
@@ -44,18 +44,15 @@ class Outputs:
                 self._waypoints.publish(self._repeats.pop())
 
     def weights(self, live: LiveWeights) -> None:
-        """Send the weights. Those for a task with points go out in both forms."""
-        if live.task.has_points:
-            message = self._write.point_weights(live)
-            self._point_weights.publish(message)
-            self._weights.publish(message.weights)
-        else:
-            self._weights.publish(self._write.weights(live))
+        """Send the weights. Those for a task with points or links go out in two forms."""
+        self._weights.publish(self._write.all_weights(live))
 
     def status(self, report: Report) -> None:
         """Send an interval's status, and its whole plan if anybody listens for that."""
         if report.plan and self._plan_file.get_subscription_count():
             self._plan_file.publish(self._write.plan_file(report.plan, report.time_s))
+        if report.plan and report.plan.links:
+            self._link_status.publish(self._write.link_status(report.plan, report.time_s))
         self._loop_status.publish(self._write.loop_status(report))
         self._status.publish(self._write.status(report))
 

@@ -44,7 +44,7 @@ class PlannerNode(Node):
         )
         self._due_snapshot = deque[Snapshot](maxlen=1)  # The timer fills it, and the weights' thread empties it.
         self._closing, self._report_lock = threading.Event(), threading.Lock()
-        self._logged: set[tuple[Code, tuple[str, ...], str]] = set()
+        self._logged: set[tuple[Code, tuple[str, ...], object]] = set()
         compile_loops()
         self._planner.wait_until_ready()
 
@@ -88,7 +88,7 @@ class PlannerNode(Node):
 
     def _log_new_causes(self, report: Report) -> None:
         """A cause is logged when it begins, and not again as its figures change."""
-        causes = {(cause.code, cause.ids, cause.detail): cause for cause in report.causes}
+        causes = {(cause.code, cause.ids, cause.values.get("link", cause.detail)): cause for cause in report.causes}
         for cause in (cause for key, cause in causes.items() if key not in self._logged):
             if cause.severity is Severity.NOTICE:
                 self.get_logger().info(str(cause))

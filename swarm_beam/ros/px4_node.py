@@ -36,10 +36,11 @@ class Px4BridgeNode(SupervisorNode):
         kernel.backend()
         self._truth, self._scoring = Truth(scenario, site.origin), Worker()
         self._write = topics.writer(scenario.settings.frame_id)
-        self._read_weights: Callable[[], LiveWeights] | None = None
+        self._read_weights: Callable[[], LiveWeights | None] | None = None
         self._is_ready = False
 
-        self._poses, self._scores = topics.PosePublisher(self, scenario.settings.frame_id), topics.SCORE.publisher(self)
+        self._poses = topics.PosePublisher(self, scenario.settings.frame_id)
+        self._scores = topics.Publishers(self, topics.LINK_SCORE, topics.SCORE)
         self._serve(self._bridge, scenario.settings)
         topics.follow_weights(self, self._on_weights)
         topics.steady_timer(self, _POLL_S, self._poll)
@@ -52,7 +53,7 @@ class Px4BridgeNode(SupervisorNode):
         self._bridge.close()
         self._scoring.finish(timeout_s=0.5)
 
-    def _on_weights(self, read: Callable[[], LiveWeights]) -> None:
+    def _on_weights(self, read: Callable[[], LiveWeights | None]) -> None:
         self._read_weights = read
 
     def _poll(self) -> None:
@@ -79,7 +80,7 @@ class Px4BridgeNode(SupervisorNode):
             try:
                 live = read_weights() if read_weights else None
                 is_fresh = live is not None and now_s - live.time_s < _WEIGHTS_TIMEOUT_S
-                self._scores.publish(self._write.score(score(live if is_fresh else None)))
+                self._scores.publish(self._write.all_scores(score(live if is_fresh else None)))
             except InputError as error:
                 self.get_logger().error(f"weights not scored: {error}", throttle_duration_sec=1.0)
 

@@ -11,7 +11,9 @@ from swarm_beam.causes import Cause, Code
 from swarm_beam.errors import InputError
 from swarm_beam.radio.link import LinkSettings, RadioLink
 from swarm_beam.ros import parameters, topics
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.swarm.planning.beamformer import LiveWeights
+from swarm_beam.swarm.settings import Scenario
 
 _REPEAT_S = 0.05
 _POLL_S = 0.01
@@ -24,9 +26,10 @@ class RadioBridgeNode(Node):
     def __init__(self) -> None:
         super().__init__("radio_bridge")
         scenario = parameters.declare_scenario(self)
-        settings = self._declare_link(scenario.ids if scenario else ())
+        self._settings = settings = self._declare_link(scenario)
         parameters.warn_of_unknown(self)
         self._link, self._was_stale = RadioLink(settings), True
+        self._mismatches: list[Cause] = []  # Between the newest weights and the parameters.
         self._write, self._pilots = topics.writer(""), topics.PILOTS.publisher(self)
         topics.follow_weights(self, self._on_weights)
         self.create_service(SetBool, f"~/{topics.SILENCE_SERVICE}", self._on_silence)
@@ -34,14 +37,24 @@ class RadioBridgeNode(Node):
         topics.steady_timer(self, _REPEAT_S, self._repeat_weights)
         topics.steady_timer(self, _POLL_S, self._forward_pilots)
 
-    def _declare_link(self, scenario_ids: tuple[str, ...]) -> LinkSettings:
+    def _declare_link(self, scenario: Scenario | None) -> LinkSettings:
+        tasks = [scenario.task, *(task for _, task in scenario.task_changes)] if scenario else []
+        defaults = {
+            "links": max((len(task.links) for task in tasks if isinstance(task, LinkTask)), default=1),
+            "full_scale": scenario is not None and scenario.settings.transmit_power_dbm is not None,
+        }
+
         def declared(name: str, description: str) -> Any:
-            return parameters.declare(self, name, getattr(LinkSettings, name), description)
+            return parameters.declare(self, name, defaults.get(name, getattr(LinkSettings, name)), description)
 
         ids = parameters.declare_texts(self, "drone_ids", "The drones to serve, in order. By default, the scenario's.")
         return LinkSettings(
-            ids=tuple(ids) or scenario_ids,
+            ids=tuple(ids) or (scenario.ids if scenario else ()),
             mode=declared("mode", "receive or transmit.").text(),
+            links=int(declared("links", "How many streams the radios carry. By default, the scenario's.").number()),
+            full_scale=declared(
+                "full_scale", "Transmit at full scale. By default, if the scenario has transmit."
+            ).flag(),
             address=declared("address", "The address of this machine that the radios connect to.").text(),
             weights_port=int(declared("weights_port", "The port that weights go out on.").number()),
             pilots_port=int(declared("pilots_port", "The port that pilots come in on.").number()),
@@ -53,12 +66,21 @@ class RadioBridgeNode(Node):
         """Leave the radios with weight zero."""
         self._link.close()
 
-    def _on_weights(self, read: Callable[[], LiveWeights]) -> None:
+    def _on_weights(self, read: Callable[[], LiveWeights | None]) -> None:
         try:
-            live = read()
-            self._link.set_weights(dict(zip(live.ids, live.weights, strict=True)), live.time_s, time.monotonic())
+            if (live := read()) is None:
+                return
+            rows = live.rows_of(live.ids)
+            weights = dict(zip(live.ids, rows.T, strict=True))
+            self._link.set_weights(weights, live.time_s, time.monotonic(), is_full_scale=live.is_full_scale)
         except InputError as error:
             self.get_logger().error(f"weights refused: {error}", throttle_duration_sec=1.0)
+            return
+        settings, self._mismatches = self._settings, []
+        if len(rows) > settings.links:
+            self._mismatches.append(Cause.of(Code.LINKS_NOT_CARRIED, links=len(rows), carried=settings.links))
+        if live.is_full_scale and settings.mode == "transmit" and not settings.full_scale:
+            self._mismatches.append(Cause.of(Code.POWER_WITHHELD))
 
     def _on_silence(self, request: Any, response: Any) -> Any:
         if request.data != self._link.is_silenced:
@@ -69,7 +91,7 @@ class RadioBridgeNode(Node):
         return response
 
     def _causes(self) -> list[Cause]:
-        return [Cause.of(Code.RADIOS_SILENCED)] if self._link.is_silenced else []
+        return [Cause.of(Code.RADIOS_SILENCED)] if self._link.is_silenced else self._mismatches
 
     def _repeat_weights(self) -> None:
         now_s = time.monotonic()

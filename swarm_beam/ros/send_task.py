@@ -14,10 +14,13 @@ from swarm_beam.io import messages
 from swarm_beam.ros import topics
 from swarm_beam.ros.processes import absolute
 from swarm_beam.ros.spin import Spinner, spinning
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.mission import Mission, Travel
 
 _DISCOVERY_S = 2.0
+_HasIt = Callable[[list[Mission]], bool]
+"""Whether the missions that the planner has published, oldest first, show that it took an order."""
 
 
 @contextlib.contextmanager
@@ -50,15 +53,28 @@ class PlannerClient:
 
     def send_task(self, task: Task) -> None:
         """Have the planner take a task."""
-        as_it_arrives = messages.read_point_task(self._write.point_task(task))
         publisher = topics.TaskPublisher(self._node, self.namespace)
-        missions: list[Mission] = []
+        if isinstance(task, LinkTask):
+            self._send_links(task, publisher)
+            return
+        as_it_arrives = messages.read_point_task(self._write.point_task(task))
 
-        def has_it(mission: Mission) -> bool:
+        def has_it(missions: list[Mission]) -> bool:
             """The same task may be there from before, with an aim point that only this sending takes away."""
-            missions.append(mission)
-            is_from_before = mission.aim is not None and mission.task_time_s == missions[0].task_time_s
-            return mission.task == as_it_arrives and not is_from_before
+            fresh = [one for one in missions if one.aim is None or one.task_time_s != missions[0].task_time_s]
+            return any(mission.task == as_it_arrives for mission in fresh)
+
+        self._send("task", lambda: publisher.publish(task), has_it, Code.TASK_REFUSED)
+
+    def _send_links(self, task: LinkTask, publisher: topics.TaskPublisher) -> None:
+        """The same links may be latched from before. They stand only if the mission has no other task and no aim."""
+        accepted: list[LinkTask] = []
+        topics.ACCEPTED_LINK_TASK.below(self.namespace).subscribe(
+            self._node, lambda message: accepted.append(messages.read_link_task(message))
+        )
+
+        def has_it(missions: list[Mission]) -> bool:
+            return accepted[-1:] == [task] and any(one.task is None and one.aim is None for one in missions)
 
         self._send("task", lambda: publisher.publish(task), has_it, Code.TASK_REFUSED)
 
@@ -69,7 +85,7 @@ class PlannerClient:
         self._send(
             "travel goal",
             lambda: publisher.publish(message),
-            lambda mission: mission.travel == travel,
+            lambda missions: any(mission.travel == travel for mission in missions),
             Code.TRAVEL_REFUSED,
         )
 
@@ -88,21 +104,20 @@ class PlannerClient:
         publishers = self._node.get_publishers_info_by_topic(topics.ACCEPTED_TASK.below(self.namespace).name)
         return next((item.node_name for item in publishers if item.node_name != "_NODE_NAME_UNKNOWN_"), None)
 
-    def _send(self, what: str, publish: Callable[[], None], has_it: Callable[[Mission], bool], refusal: Code) -> None:
-        accepted: list[Mission] = []
+    def _send(self, what: str, publish: Callable[[], None], has_it: _HasIt, refusal: Code) -> None:
+        missions: list[Mission] = []
         refusals: list[str] = []
-
-        def on_mission(message: Any) -> None:
-            accepted.extend(filter(has_it, [messages.read_mission(message)]))
 
         def on_status(message: Any) -> None:
             refusals.extend(cause.text for cause in message.causes if cause.code == refusal)
 
-        topics.MISSION.below(self.namespace).subscribe(self._node, on_mission)
+        topics.MISSION.below(self.namespace).subscribe(
+            self._node, lambda message: missions.append(messages.read_mission(message))
+        )
         topics.LOOP_STATUS.below(self.namespace).subscribe(self._node, on_status, topics.RELIABLE)
         publish()
-        self._wait(lambda: accepted or refusals, f"took the {what}")
-        if not accepted:
+        self._wait(lambda: has_it(missions) or refusals, f"took the {what}")
+        if not has_it(missions):
             raise InputError(refusals[0])
 
     def _wait(self, is_over: Callable[[], object], what: str) -> None:

@@ -1,6 +1,7 @@
 """A simulation over DDS: the two nodes as processes, and a third node that watches them."""
 
 import contextlib
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,13 +25,23 @@ from swarm_beam.swarm.status import Report
 _SILENCE_S = 120.0  # Long enough for the first compilation on a slow machine.
 _PARTS_WAIT_S = 2.0  # A plan file and a loop status are sent before their status, so only their size can hold them up.
 _BACKLOG = 1000  # Messages on a topic. A recording must lose none while this process is busy.
-_ORDERS = (topics.TASK, topics.POINT_TASK, topics.TRAVEL_TO, topics.AIM, topics.AIM_FIX, topics.FREEZE)
+_ORDERS = (
+    topics.TASK,
+    topics.POINT_TASK,
+    topics.LINK_TASK,
+    topics.TRAVEL_TO,
+    topics.AIM,
+    topics.AIM_FIX,
+    topics.FREEZE,
+)
 _ONLY_RECORDED = (
     topics.ACCEPTED_TASK,
+    topics.ACCEPTED_LINK_TASK,
     topics.MISSION,
     topics.WAYPOINTS,
     topics.WEIGHTS,
     topics.POINT_WEIGHTS,
+    topics.LINK_WEIGHTS,
     topics.PILOTS,
 )
 
@@ -93,10 +104,13 @@ class _Watcher:
         self._node, self._recorder, self._whole_plans = node, recorder, whole_plans
         self._plan_files: dict[float, Any] = {}
         self._loop_statuses: dict[float, Any] = {}
+        self._link_statuses: dict[float, Any] = {}
         if whole_plans:
             self.watch(topics.PLAN_FILE, partial(_keep, self._plan_files))
         self.watch(topics.LOOP_STATUS, partial(_keep, self._loop_statuses))
+        self.watch(topics.LINK_STATUS, partial(_keep, self._link_statuses))
         self.watch(topics.STATUS, lambda message: self.reports.append(messages.read_status(message)))
+        self.watch(topics.LINK_SCORE, lambda message: listen(messages.read_link_score(message)))
         self.watch(topics.SCORE, lambda message: listen(messages.read_score(message)))
         self.watch(topics.CALIBRATION, lambda message: listen(messages.read_calibration(message)))
         if recorder:
@@ -119,17 +133,21 @@ class _Watcher:
         topic.subscribe(self._node, take, qos, raw=True, event_callbacks=quiet)
 
     def awaits_parts(self) -> bool:
-        """Whether the next report's loop status or whole plan is still to come."""
+        """Whether the next report's loop status, links or whole plan is still to come."""
         if not self.reports:
             return False
-        time_s, has_plan = self.reports[0].time_s, self.reports[0].plan is not None
-        return time_s not in self._loop_statuses or (self._whole_plans and has_plan and time_s not in self._plan_files)
+        time_s, plan = self.reports[0].time_s, self.reports[0].plan
+        lacks_links = plan is not None and math.isnan(plan.psl_db) and time_s not in self._link_statuses
+        lacks_plan = plan is not None and self._whole_plans and time_s not in self._plan_files
+        return time_s not in self._loop_statuses or lacks_links or lacks_plan
 
     def take_report(self) -> Report:
-        """The oldest report, with its loop status and its whole plan if those came."""
+        """The oldest report, with its loop status, its links and its whole plan if those came."""
         report = self.reports.popleft()
         if loop_status := self._loop_statuses.pop(report.time_s, None):
             report = messages.with_loop_status(report, messages.read_loop_status(loop_status))
+        if link_status := self._link_statuses.pop(report.time_s, None):
+            report = messages.read_link_status(link_status).added_to(report)
         plan_file = self._plan_files.pop(report.time_s, None)
         return replace(report, plan=messages.read_plan_file(plan_file)) if plan_file else report
 

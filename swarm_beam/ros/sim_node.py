@@ -10,6 +10,7 @@ from swarm_beam.array import kernel
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.ros import parameters, topics
+from swarm_beam.ros.keeper import Keeper
 from swarm_beam.ros.spin import Worker
 from swarm_beam.swarm.planning.beamformer import LiveWeights
 from swarm_beam.swarm.simulation.score import SCORE_RATE_HZ, Score
@@ -39,11 +40,14 @@ class SimNode(Node):
         self._is_score_due = False
 
         self._poses, self._tasks = topics.PosePublisher(self, scenario.settings.frame_id), topics.TaskPublisher(self)
-        self._ticks, self._scores = topics.CLOCK.publisher(self), topics.SCORE.publisher(self)
+        self._ticks, self._scores = (
+            topics.CLOCK.publisher(self),
+            topics.Publishers(self, topics.LINK_SCORE, topics.SCORE),
+        )
         self._pilots = topics.PILOTS.publisher(self)
         topics.follow_waypoints(self, self._on_waypoints)
         topics.follow_weights(self, self._on_weights)
-        topics.keep_task(self)
+        Keeper(self)
         topics.steady_timer(self, STEP_S / sim.real_time_factor, self._step)
 
     def close(self) -> None:
@@ -56,9 +60,10 @@ class SimNode(Node):
         except InputError as error:
             self.get_logger().error(f"waypoints refused: {error}")
 
-    def _on_weights(self, read: Callable[[], LiveWeights]) -> None:
+    def _on_weights(self, read: Callable[[], LiveWeights | None]) -> None:
         try:
-            self._simulator.set_weights(read())
+            if live := read():
+                self._simulator.set_weights(live)
         except InputError as error:
             self._log_unscored(error)
 
@@ -83,7 +88,7 @@ class SimNode(Node):
 
     def _publish_score(self, compute: Callable[[], Score]) -> None:
         try:
-            self._scores.publish(self._write.score(compute()))
+            self._scores.publish(self._write.all_scores(compute()))
         except InputError as error:
             self._log_unscored(error)
 

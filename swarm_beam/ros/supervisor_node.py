@@ -13,6 +13,7 @@ from swarm_beam.causes import Cause, Code
 from swarm_beam.errors import InputError
 from swarm_beam.io import messages
 from swarm_beam.ros import topics
+from swarm_beam.ros.keeper import Keeper
 from swarm_beam.ros.steady_time import SteadyTime
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.following.life_cycle import FleetStatus
@@ -52,7 +53,7 @@ class SupervisorNode(Node):
         self._supervisor, self._frame_id = supervisor, settings.frame_id
         self._braking_s = settings.top_speed_mps / Pace(settings).accel_mps2
         topics.follow_waypoints(self, self._on_waypoints)
-        topics.keep_task(self)
+        Keeper(self)
         topics.tell_causes(self, settings.interval_s, supervisor.take_causes)
         statuses, write = topics.FLEET_STATUS.publisher(self), topics.writer(settings.frame_id)
         topics.steady_timer(

@@ -3,7 +3,8 @@
 import functools
 import importlib
 import importlib.util
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from swarm_beam.causes import Cause
 from swarm_beam.errors import InputError, MissingExtraError
 from swarm_beam.io import messages
 from swarm_beam.io.messages import Writer, cdr
+from swarm_beam.io.messages.tasks import FIRST_LINK_SIDELOBES
 from swarm_beam.logs.storage import leading_stamp_s
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.fleet import Pose
@@ -29,7 +31,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscribers. It matches publishers of either kind."""
-_KEPT_TASK_PERIOD_S, _LONGEST_CAUSES_PERIOD_S = 0.2, 0.5
+_LONGEST_CAUSES_PERIOD_S = 0.5
 
 
 @functools.cache
@@ -104,6 +106,9 @@ TASK = Topic("task", "swarm_beam/Task", LATCHED)
 ACCEPTED_TASK = Topic("accepted_task", "swarm_beam/Task", LATCHED)
 KEPT_TASK = Topic("kept_task", "swarm_beam/Task", LATCHED)
 POINT_TASK = Topic("point_task", "swarm_beam/PointTask", LATCHED)
+LINK_TASK = Topic("link_task", "swarm_beam/LinkTask", LATCHED)
+ACCEPTED_LINK_TASK = Topic("accepted_link_task", "swarm_beam/LinkTask", LATCHED)
+KEPT_LINK_TASK = Topic("kept_link_task", "swarm_beam/LinkTask", LATCHED)
 AIM = Topic("aim", "geometry_msgs/PointStamped")
 AIM_FIX = Topic("aim_fix", "sensor_msgs/NavSatFix")
 TRAVEL_TO = Topic("travel_to", "geometry_msgs/PointStamped", LATCHED)
@@ -112,8 +117,10 @@ KEPT_MISSION = Topic("kept_mission", "swarm_beam/Mission", LATCHED)
 WAYPOINTS = Topic("waypoints", "swarm_beam/Waypoints")
 WEIGHTS = Topic("weights", "swarm_beam/Weights")
 POINT_WEIGHTS = Topic("point_weights", "swarm_beam/PointWeights")
+LINK_WEIGHTS = Topic("link_weights", "swarm_beam/LinkWeights")
 STATUS = Topic("status", "swarm_beam/Status", QoSProfile(depth=5, durability=DurabilityPolicy.TRANSIENT_LOCAL))
 LOOP_STATUS = Topic("loop_status", "swarm_beam/LoopStatus", STATUS.qos)
+LINK_STATUS = Topic("link_status", "swarm_beam/LinkStatus", STATUS.qos)
 KEPT_LOOP_STATUS = Topic("kept_loop_status", "swarm_beam/LoopStatus", LATCHED)
 FLEET_CAUSES = Topic("fleet_causes", "swarm_beam/Cause")
 FLEET_STATUS = Topic("fleet_status", "swarm_beam/FleetStatus")
@@ -122,6 +129,7 @@ PLAN_FILE = Topic("plan_file", "swarm_beam/PlanFile")
 PILOTS = Topic("pilots", "swarm_beam/Pilots")
 CALIBRATION = Topic("calibration", "swarm_beam/Calibration")
 SCORE = Topic("score", "swarm_beam/Score")
+LINK_SCORE = Topic("link_score", "swarm_beam/LinkScore")
 CLOCK = Topic("/clock", "rosgraph_msgs/Clock")
 SILENCE_SERVICE = "silence_radios"
 """Each radio bridge offers it, under its own name."""
@@ -142,8 +150,20 @@ class PosePublisher:
         return self._publisher.get_subscription_count()
 
 
+class Publishers:
+    """Publishers of the topics on which one value goes out in several forms."""
+
+    def __init__(self, node: Node, *forms: Topic) -> None:
+        self._publishers = {topic.name: topic.publisher(node) for topic in forms}
+
+    def publish(self, by_topic: Mapping[str, Any]) -> None:
+        """Send messages in their order."""
+        for name, message in by_topic.items():
+            self._publishers[name].publish(message)
+
+
 class TaskPublisher:
-    """Publishes each task on `task`, or on `point_task` if it has points."""
+    """Publishes each task on `task`, or on `point_task` if it has points, or on `link_task` if it has links."""
 
     def __init__(self, node: Node, namespace: str = "") -> None:
         self._node, self._namespace, self._write = node, namespace, writer("")
@@ -151,48 +171,11 @@ class TaskPublisher:
 
     def publish(self, task: Task, time_s: float = 0.0) -> None:
         """Send a task. With no time it is taken as issued when it arrives."""
-        topic = POINT_TASK if task.has_points else TASK
+        topic = next(topic for topic in (TASK, POINT_TASK, LINK_TASK) if topic.name == messages.task_topic(task))
         if topic != self._topic:  # The other topic's last task is out of date, and must not stay latched.
             self._node.destroy_publisher(self._publisher)
             self._topic, self._publisher = topic, topic.below(self._namespace).publisher(self._node)
-        write = self._write.point_task if task.has_points else self._write.task
-        self._publisher.publish(write(task, time_s))
-
-
-def keep_task(node: Node) -> None:
-    """Have `node` hold the planner's task, mission and loop status, so that a restarted planner finds them again.
-
-    They are repeated, since a latched message can reach a new subscriber seconds after the first poses.
-    """
-    publishers = {topic.name: topic.publisher(node) for topic in (KEPT_TASK, KEPT_MISSION, KEPT_LOOP_STATUS)}
-    kept: dict[str, Any] = {}
-
-    def keep(topic: Topic, message: Any) -> None:
-        kept[topic.name] = message
-        publishers[topic.name].publish(message)
-
-    def keep_mission(message: Any) -> None:
-        if former := kept.get(KEPT_MISSION.name):  # A new planner may speak before it has heard what is kept.
-            message.task = message.task or former.task
-            message.travel_to_m = message.travel_to_m or former.travel_to_m
-        keep(KEPT_MISSION, message)
-
-    def keep_loop_status(message: Any) -> None:
-        if former := kept.get(KEPT_LOOP_STATUS.name):
-            message.freeze_order = message.freeze_order or former.freeze_order
-            if np.isnan(message.centres_m).any() and set(message.ids) <= set(former.ids):
-                for name in ("ids", "states", "since_s", "centres_m", "radii_m"):
-                    setattr(message, name, getattr(former, name))
-        kept[KEPT_LOOP_STATUS.name] = message
-
-    def repeat() -> None:
-        for name, message in kept.items():
-            publishers[name].publish(message)
-
-    ACCEPTED_TASK.subscribe(node, lambda message: keep(KEPT_TASK, message))
-    MISSION.subscribe(node, keep_mission)
-    LOOP_STATUS.subscribe(node, keep_loop_status)
-    steady_timer(node, _KEPT_TASK_PERIOD_S, repeat)
+        self._publisher.publish(self._write.any_task(task, time_s))
 
 
 def tell_causes(node: Node, interval_s: float, take: Callable[[], Sequence[Cause]]) -> None:
@@ -230,26 +213,29 @@ def follow_waypoints(node: Node, callback: Callable[[Any], object]) -> None:
     WAYPOINTS.subscribe(node, take, BEST_EFFORT, raw=True)
 
 
-def follow_weights(node: Node, callback: Callable[[Callable[[], LiveWeights]], object]) -> None:
-    """Subscribe to the weights, with their task's points if it has any.
+def follow_weights(node: Node, callback: Callable[[Callable[[], LiveWeights | None]], object]) -> None:
+    """Subscribe to the weights, with their task's points and links if it has any.
 
     `callback` is given a function that reads the new weights, or raises `InputError`. Weights that are never read cost
-    next to nothing.
+    next to nothing. It returns None for a first link's weights that came without the others, which are of no use alone.
     """
-    point_stamp_s = None
+    fuller_stamps_s = deque[float](maxlen=BEST_EFFORT.depth)
 
-    def take_with_points(data: bytes) -> None:
-        nonlocal point_stamp_s
-        point_stamp_s = leading_stamp_s(data)
-        callback(lambda: messages.read_point_weights(POINT_WEIGHTS.decode(data)))
+    def take_fuller(topic: Topic, read: Callable[[Any], LiveWeights], data: bytes) -> None:
+        fuller_stamps_s.append(leading_stamp_s(data))
+        callback(lambda: read(topic.decode(data)))
+
+    def read_plain(data: bytes) -> LiveWeights | None:
+        live = messages.read_weights(WEIGHTS.decode(data))
+        return None if live.task.sidelobes == FIRST_LINK_SIDELOBES else live
 
     def take(data: bytes) -> None:
-        nonlocal point_stamp_s
-        is_repeat = leading_stamp_s(data) == point_stamp_s
-        point_stamp_s = None
-        if not is_repeat:
-            callback(lambda: messages.read_weights(WEIGHTS.decode(data)))
+        if (stamp_s := leading_stamp_s(data)) in fuller_stamps_s:
+            fuller_stamps_s.remove(stamp_s)
+        else:
+            callback(lambda: read_plain(data))
 
-    # The planner sends the form with points first, and subscriptions are served in the order of their making.
-    POINT_WEIGHTS.subscribe(node, take_with_points, BEST_EFFORT, raw=True)
+    # The planner sends a fuller form first, and subscriptions are served in the order of their making.
+    for topic, read in (POINT_WEIGHTS, messages.read_point_weights), (LINK_WEIGHTS, messages.read_link_weights):
+        topic.subscribe(node, functools.partial(take_fuller, topic, read), BEST_EFFORT, raw=True)
     WEIGHTS.subscribe(node, take, BEST_EFFORT, raw=True)

@@ -1,6 +1,7 @@
 """From a solver's answer to a plan: make the hard constraints exact, check them, and measure."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.prediction import Levels, between_band_samples, predict
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.shortfalls import shortfalls
+
+_SAME_FIELDS = (
+    *("ids", "task", "wavelength_m", "antenna_offsets_m", "antennas", "coupling", "ground", "radio_gains"),
+    *("bandwidth_hz", "phase_bits", "noise_dbm", "transmit_power_dbm"),
+)
 
 
 def assess(problem: Problem, solution: Solution) -> Plan:
@@ -38,39 +44,37 @@ def assess(problem: Problem, solution: Solution) -> Plan:
     worst_frequency = array.band[int(np.argmax([one.psl_db for one in band]))]
     predicted = predict(problem, worst_frequency, weights, levels)
     plan = Plan(
-        ids=problem.ids,
-        start_positions_m=problem.positions_m,
+        **plan_fields(problem),
         positions_m=positions,
         weights=weights,
-        wavelength_m=problem.wavelength_m,
-        task=task,
         psl_db=levels.psl_db,
         beamwidths_deg=metrics.beamwidths_deg(array, weights, array.bearing(task.aim)),
         null_depths_db=levels.quiet_db,
-        gain_loss_db=_gain_loss_db(array, problem, weights),
+        gain_loss_db=gain_loss_db(array, problem, weights),
         ripple_db=decibels(metrics.highest(array, weights, task.cover)) if task.cover else 0.0,
         predicted_psl_db=predicted.psl_db,
         predicted_null_depths_db=predicted.quiet_db,
         mask_margin_db=levels.mask_margin_db,
         lower_bound_db=solution.lower_bound_db,
-        antenna_offsets_m=problem.antenna_offsets_m,
-        antennas=problem.antennas,
         details=solution.details,
-        coupling=problem.coupling,
-        ground=problem.ground,
-        scatterers=None if problem.coupling is None else problem.scatterers,
-        radio_gains=problem.radio_gains,
-        bandwidth_hz=problem.bandwidth_hz,
-        phase_bits=problem.phase_bits,
     )
     plan = with_cross_polar(plan, array)
     return replace(plan, warnings=(*solution.warnings, *shortfalls(problem, array, plan, predicted)))
 
 
-def _gain_loss_db(array: Array, problem: Problem, weights: Complexes) -> float:
-    """The best weights of the same size give ``|w| |a|`` toward the aim, where these give 1."""
-    steering = array.steering([problem.task.aim])[0]
-    return decibels(float(np.linalg.norm(weights) * np.linalg.norm(steering[weights != 0])))
+def plan_fields(problem: Problem) -> dict[str, Any]:
+    """The fields that a plan takes from its problem."""
+    scatterers = None if problem.coupling is None else problem.scatterers
+    same = {name: getattr(problem, name) for name in _SAME_FIELDS}
+    return same | {"start_positions_m": problem.positions_m, "scatterers": scatterers}
+
+
+def gain_loss_db(array: Array, problem: Problem, weights: Complexes) -> float:
+    """What the best weights of the same size give toward the aim, for weights that give 1 there."""
+    steering = array.steering([problem.task.aim])[0][weights != 0]
+    if problem.transmit_power_dbm is None:
+        return decibels(float(np.linalg.norm(weights) * np.linalg.norm(steering)))
+    return decibels(float(np.abs(weights).max() * np.abs(steering).sum()))
 
 
 def with_cross_polar(plan: Plan, array: Array | None = None) -> Plan:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 
 from swarm_beam.errors import InputError
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.problem import Problem
+from swarm_beam.solvers.task import Task
 
 _ALLOWED = {
     "lawson-admm": ("phase_bits",),
@@ -24,8 +26,16 @@ def require_plain(problem: Problem, solver: str) -> None:
         "points": problem.task.has_points,
         "bandwidth_hz": problem.bandwidth_hz > 0,
         "phase_bits": problem.phase_bits is not None,
+        "transmit": problem.transmit_power_dbm is not None,
     }
     require_allowed(features, solver)
+
+
+def require_task_allowed(task: Task, solver: str) -> None:
+    """Refuse a task that the solver cannot serve. Links need more than the one set of weights that others give."""
+    if isinstance(task, LinkTask) and solver != "gradient":
+        raise InputError(f"solver {solver} cannot solve for links; use solver gradient")
+    require_allowed({"points": task.has_points}, solver)
 
 
 def require_allowed(features: Mapping[str, object], solver: str) -> None:

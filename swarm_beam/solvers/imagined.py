@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from swarm_beam.array_types import Floats
+from swarm_beam.array_types import Floats, Indices
 from swarm_beam.geometry.vectors import lengths
 from swarm_beam.solvers.constraints import rephase_weights
 from swarm_beam.solvers.effort import Solution
@@ -24,6 +25,7 @@ _HEIGHTS_WL = 0.4  # How far above and below the centre it puts drones that have
 _SPARE = 1.05  # A compact start's spacing over the separation, at least.
 _PUSHES, _PUSH_STIFFNESS, _NUDGE_WL = 200, 0.2, 1e-3
 _WIDEST_DILATION = 3.0
+_SITES_PER_DRONE = 12
 
 
 def imagined_at(problem: Problem, positions_m: Floats) -> Problem:
@@ -104,6 +106,28 @@ def compact_formation(problem: Problem, random: np.random.Generator) -> Floats |
     positions_m = problem.positions_m.copy()
     positions_m[free] = sites_m[usable][nearest]
     return positions_m
+
+
+def scattered(
+    problem: Problem, positions_m: Floats, moved: Indices, spread: Floats, random: np.random.Generator
+) -> Floats:
+    """The positions (N, 3) with some drones at random places that are clear; as they were if there are too few.
+
+    The places are normal about the formation's centre, with the covariance `spread` (3, 3), or wider if need be.
+    """
+    traffic = problem.airspace.traffic
+    stretch = traffic.limits.stretch
+    spacing_m = traffic.min_separation_m + 2 * np.append(traffic.margins_m, traffic.obstacle_margins_m).max()
+    offsets_m = random.multivariate_normal(np.zeros(3), spread, _SITES_PER_DRONE * len(positions_m), method="eigh")
+    sites_m = _inside(problem, positions_m.mean(axis=0) + offsets_m * np.linspace(1, 3, len(offsets_m))[:, None])
+    taken_m = np.concatenate([np.delete(positions_m, moved, axis=0), traffic.obstacles_m])
+    placed_m = positions_m.copy()
+    for row in moved:
+        room_m = cdist(sites_m * stretch, taken_m * stretch).min(axis=1, initial=math.inf)
+        if not len(sites_m := sites_m[room_m > max(spacing_m, _NUDGE_WL * problem.wavelength_m)]):
+            return positions_m
+        placed_m[row], taken_m = sites_m[0], sites_m[:1]
+    return placed_m
 
 
 def _close_packed(count: int, spacing_m: float, random: np.random.Generator) -> Floats:

@@ -13,6 +13,11 @@ _T = TypeVar("_T")
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "a word"}
 
 
+@dataclasses.dataclass(frozen=True)
+class NoSettings:
+    """Those of a solver that has none."""
+
+
 def read_settings(kind: type[_T], method: Method) -> _T:
     """Fill a dataclass whose fields all have defaults from a method's settings.
 

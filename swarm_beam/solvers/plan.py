@@ -15,6 +15,7 @@ from swarm_beam.array.model import Array
 from swarm_beam.array_types import Complexes, Floats
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.directions import unit_vectors
+from swarm_beam.solvers.links.budget import LinkBudget
 from swarm_beam.solvers.placement import place_antennas
 from swarm_beam.solvers.task import Task
 
@@ -26,7 +27,8 @@ class Plan:
     """Waypoints and weights that meet every hard constraint, with the figures of their beam.
 
     Levels are relative to `task.look`, or to the lowest point of the cover region. With a
-    bandwidth, those of the sidelobes and the nulls are the worst over the band.
+    bandwidth, those of the sidelobes and the nulls are the worst over the band. A plan for links has
+    `links` in their place: its PSL is NaN, and its `weights` and `pattern` are the first link's.
 
     Attributes
     ----------
@@ -43,7 +45,8 @@ class Plan:
     null_depths_db
         The level at each of `task.nulls`, then the highest in each of `task.null_regions`.
     gain_loss_db
-        Gain given up, against the same antennas in phase toward one direction.
+        Gain given up, against the same antennas in phase toward one direction. With `transmit_power_dbm`, it is
+        against all radios at that limit.
     ripple_db
         The spread of ``|B|`` over the cover region; 0 for a look direction.
     predicted_psl_db, predicted_null_depths_db
@@ -55,12 +58,18 @@ class Plan:
     cross_polar_db, cross_polar_sidelobe_db
         The highest level in the unwanted polarisation: toward the look direction or over the
         cover region, and among the sidelobes. None if polarisation is not modelled.
+    links
+        The `LinkBudget` of each of the task's links.
+    protected_inr_db
+        When the swarm transmits links: what it puts at each of the task's interferers, over the noise there.
     warnings
         Each thing asked for that the plan does not deliver.
     details
         Figures that belong to one solver.
     antenna_offsets_m, antennas, coupling, ground, scatterers, radio_gains, bandwidth_hz, phase_bits
         As in the `Problem`. The figures allow for all of them.
+    noise_dbm, transmit_power_dbm
+        Likewise.
 
     Examples
     --------
@@ -102,6 +111,15 @@ class Plan:
     radio_gains: Complexes | None = None
     bandwidth_hz: float = 0.0
     phase_bits: int | None = None
+    noise_dbm: float | None = None
+    transmit_power_dbm: float | None = None
+    links: tuple[LinkBudget, ...] = ()
+    protected_inr_db: tuple[float, ...] = ()
+
+    @property
+    def link_weights(self) -> Complexes:
+        """The weights (L, N) of every link. For any other task, `weights` is the one row."""
+        return np.array([link.weights for link in self.links] or [self.weights])
 
     @property
     def status(self) -> str:

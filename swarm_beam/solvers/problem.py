@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 from swarm_beam import arguments, checks
 from swarm_beam.airspace.airspace import Airspace
 from swarm_beam.airspace.traffic import COINCIDENT_M, Fence, FlightLimits, Traffic
-from swarm_beam.array import polarisation
+from swarm_beam.array import curvature, polarisation
 from swarm_beam.array.antennas import Antennas
 from swarm_beam.array.coupling import Coupling, Scatterers
 from swarm_beam.array.ground import Ground
@@ -24,6 +24,7 @@ from swarm_beam.array_types import Complexes, Floats
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.directions import Direction
 from swarm_beam.geometry.points import Point
+from swarm_beam.solvers.links.task import LinkTask, require_link_drones
 from swarm_beam.solvers.placement import MAX_COORDINATE_M, limits_for, place_antennas
 from swarm_beam.solvers.task import Task
 
@@ -123,6 +124,10 @@ class Problem:
         The band, centred on the carrier, over which the sidelobes and the nulls count.
     phase_bits
         The resolution of the phase shifters; unlimited if None.
+    noise_dbm
+        The noise in a receiver's band, for links.
+    transmit_power_dbm
+        If it is given the swarm transmits, and this is each radio's limit, over all links together.
     method
         The solver that `solve` uses unless told another.
 
@@ -160,6 +165,8 @@ class Problem:
     radio_gains: Complexes | None = None
     bandwidth_hz: float = 0.0
     phase_bits: int | None = None
+    noise_dbm: float | None = None
+    transmit_power_dbm: float | None = None
     method: Method = field(default_factory=Method)
 
     def __post_init__(self, frequency_hz: float) -> None:
@@ -175,6 +182,7 @@ class Problem:
         self._settle_drones()
         self._settle_radios()
         self._check_drones()
+        self._check_links()
         self._check_aperture()
         self._check_coupling()
         self._check_ground()
@@ -204,6 +212,7 @@ class Problem:
             if self.phase_bits % 1:
                 raise arguments.wrong("phase_bits", self.phase_bits, "a whole number")
             self._keep("phase_bits", int(self.phase_bits))
+        check_powers(self.noise_dbm, self.transmit_power_dbm)
         if self.radio_gains is not None:
             self._keep("radio_gains", arguments.complexes("radio_gains", self.radio_gains))
 
@@ -228,6 +237,11 @@ class Problem:
             raise InputError(
                 f"a beam and {nulls} nulls need {nulls + 1} drones, and there are {count}; drop some nulls"
             )
+
+    def _check_links(self) -> None:
+        if isinstance(self.task, LinkTask):
+            require_link_drones(len(self.ids))
+            require_link_radios(self.task, self.noise_dbm, self.transmit_power_dbm, self.ground)
 
     def _check_aperture(self) -> None:
         allowed_wl = widest_wl(self.task)
@@ -255,7 +269,7 @@ class Problem:
             whole_field = np.abs(replace(antennas, cross=True).gains(toward_beam[None])) + gains
             if whole_field.max() > _FAINT_GAIN:
                 raise InputError(f"the beam points {polarisation.pole_remedy(antennas.polarisation)}")
-        if gains.max() < 1e-5:
+        if gains.max() < 1e-5 and not isinstance(self.task, LinkTask):  # Such a link is named, and the others go on.
             raise InputError("no antenna radiates toward the beam in this polarisation; turn the antennas or the beam")
 
     def _check_coupling(self) -> None:
@@ -272,9 +286,12 @@ class Problem:
                 f"the antenna of drone {self.ids[heights_m.argmin()]!r} is {-heights_m.min():.3g} m under the ground, "
                 "which is at z = 0; give heights above it, or leave ground out"
             )
-        for target in (self.task.look, *self.task.nulls):
-            if isinstance(target, Point) and target.position_m[2] < 0:
-                raise InputError(f"the point {target} is under the ground, which is at z = 0; raise it")
+        if isinstance(self.task, LinkTask):
+            return
+        for point in self.task.points:
+            _require_over_ground(f"the point {point}", point)
+            if hidden := curvature.beyond_horizon(point, self.array.centre_m):
+                raise InputError(f"the point {point} {hidden}")
         if not isinstance(self.task.look, Point) and self.task.main_directions(2.0)[:, 2].min() < 1e-6:
             raise InputError(
                 "over ground, a beam must point above the horizon; raise it, or aim at a point with position_m"
@@ -317,8 +334,7 @@ class Problem:
     @property
     def error_rad(self) -> float:
         """The standard deviation of each antenna's phase, from position and radio errors together."""
-        from_position = 2 * math.pi * self.position_sigma_m / self.wavelength_m
-        return math.hypot(from_position, math.radians(self.phase_sigma_deg))
+        return phase_error_rad(self.position_sigma_m, self.phase_sigma_deg, self.wavelength_m)
 
 
 # Only the wavelength is stored. If `dataclasses.replace` knew of the frequency, it would pass the old one along.
@@ -326,8 +342,41 @@ del Problem.__dataclass_fields__["frequency_hz"]
 cast(Any, Problem).frequency_hz = property(lambda self: LIGHT_MPS / self.wavelength_m, doc="The carrier's frequency.")
 
 
+def phase_error_rad(position_sigma_m: float, phase_sigma_deg: float, wavelength_m: float) -> float:
+    """See `Problem.error_rad`."""
+    return math.hypot(2 * math.pi * position_sigma_m / wavelength_m, math.radians(phase_sigma_deg))
+
+
+def check_powers(noise_dbm: float | None, transmit_power_dbm: float | None) -> None:
+    """Refuse a noise or a power that no radio has."""
+    if noise_dbm is not None:
+        checks.between("noise_dbm", noise_dbm, -200, 0)
+    if transmit_power_dbm is not None:
+        checks.between("the transmit power in dBm", transmit_power_dbm, -100, 100)
+
+
+def require_link_radios(
+    task: LinkTask, noise_dbm: float | None, transmit_power_dbm: float | None, ground: Ground | None
+) -> None:
+    """Raise `InputError` if these radios could serve the links from no place."""
+    task.require_levels(noise_dbm, transmit_power_dbm)
+    for label, station in zip(task.labels, task.stations, strict=True) if ground else ():
+        if isinstance(station.source, Point):
+            _require_over_ground(label, station.source)
+        elif station.source.unit[2] < 1e-6:
+            raise InputError(f"over ground, {label} must be above the horizon; raise it, or give it as a point")
+
+
+def _require_over_ground(name: str, point: Point) -> None:
+    if curvature.height_m(point) < 0:
+        where = "the origin's altitude" if point.height_m not in (None, point.position_m[2]) else "z = 0"
+        raise InputError(f"{name} is under the ground, which is at {where}; raise it")
+
+
 def widest_wl(task: Task) -> float:
     """The greatest distance between two antennas for which the task's regions can be scanned."""
+    if isinstance(task, LinkTask):
+        return MAX_APERTURE_WL
     limits = task.sidelobes.mask + task.null_regions
     regions = [*task.sidelobes.within, *(limit.region for limit in limits)]
     area_sr = max(region.solid_angle_sr for region in regions)

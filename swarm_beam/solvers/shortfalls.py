@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from swarm_beam.array import metrics, polarisation, wire_clearance
+from swarm_beam.array import curvature, metrics, polarisation, wire_clearance
 from swarm_beam.array.coupling import LONGEST_DIPOLE_WL, Coupling
-from swarm_beam.array.ground_loss import HIGHEST_CLIMB_M, ground_loss_db, lossless_height_m
+from swarm_beam.array.ground_loss import GROUND_NULL_DB, HIGHEST_CLIMB_M, ground_loss_db, lossless_height_m
 from swarm_beam.array.model import Array
 from swarm_beam.geometry.directions import Direction, angles_deg
-from swarm_beam.geometry.points import Point
 from swarm_beam.solvers import constraints
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.prediction import Levels
@@ -22,7 +21,6 @@ from swarm_beam.solvers.task import Task
 _TOLERANCE_DB = 0.05
 _PREDICTION_TOLERANCE_DB = 0.5  # A median of a few draws is no finer.
 _NO_BEAM_DB = -1.0  # With a sidelobe above this, there is no one main lobe.
-_GROUND_NULL_DB = 3.0  # With more loss than this, the ground is why a beam fails.
 _SHALLOW_NULL_DB = -30.0
 _FILLED_NULL_DB = -20.0  # Errors of a fiftieth of a wavelength leave four drones a null near -25 dB.
 _NEEDLESS_LOSS_DB = 12.0
@@ -44,11 +42,16 @@ def shortfalls(problem: Problem, array: Array, plan: Plan, predicted: Levels) ->
     yield from _nulls(plan)
     yield from _ripple(plan, predicted)
     yield from _gain(problem, array, plan)
+    yield from _coupling_left_out(array, plan)
+    yield from _polarisation(array, plan)
+    yield from model_shortfalls(problem, array, plan)
+
+
+def model_shortfalls(problem: Problem, array: Array, plan: Plan) -> Iterator[str]:
+    """The warnings that a plan may have whatever its task: of its flight, and of where its model does not hold."""
     yield from _separation(problem, plan)
     yield from _fence(problem, plan)
     yield from _wires(problem, array)
-    yield from _coupling_left_out(array, plan)
-    yield from _polarisation(array, plan)
     yield from _pattern_files(plan)
     yield from _near_points(array, plan)
 
@@ -93,7 +96,7 @@ def _ground_null(array: Array, task: Task) -> str | None:
     if task.cover is not None:
         directions = task.main_directions(2.0)
         target = Direction(*map(float, angles_deg(directions[directions[:, 2].argmin()])))
-    if (loss_db := ground_loss_db(array, target)) < _GROUND_NULL_DB:
+    if (loss_db := ground_loss_db(array, target)) < GROUND_NULL_DB:
         return None
     cause = f"the ground's reflection costs {loss_db:.1f} dB toward the target at a height of {array.centre_m[2]:.1f} m"
     if (needed_m := lossless_height_m(array, target)) is None:
@@ -244,11 +247,14 @@ def _pattern_files(plan: Plan) -> Iterator[str]:
 
 
 def _near_points(array: Array, plan: Plan) -> Iterator[str]:
-    for point in (plan.task.look, *plan.task.nulls):
-        if isinstance(point, Point):
-            ranges_wl = np.linalg.norm(array.positions_wl - np.divide(point.position_m, plan.wavelength_m), axis=1)
-            if ranges_wl.min() < _NEAREST_POINT_WL:
-                yield (
-                    f"the point {point} is within a wavelength of drone {plan.ids[ranges_wl.argmin()]!r}, where an "
-                    "antenna's field is not yet a wave; move it away"
-                )
+    for point in plan.task.points:
+        ranges_wl = np.linalg.norm(array.positions_wl - np.divide(point.position_m, plan.wavelength_m), axis=1)
+        if ranges_wl.min() < _NEAREST_POINT_WL:
+            yield (
+                f"the point {point} is within a wavelength of drone {plan.ids[ranges_wl.argmin()]!r}, where an "
+                "antenna's field is not yet a wave; move it away"
+            )
+        if array.ground is not None and point.height_m is None:
+            mast = replace(point, height_m=point.position_m[2])
+            if hidden := curvature.beyond_horizon(mast, array.centre_m):
+                yield f"the ground is taken as flat, but on the Earth the point {point} {hidden}"

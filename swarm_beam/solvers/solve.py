@@ -16,7 +16,10 @@ from swarm_beam.errors import InputError
 from swarm_beam.solvers import timing
 from swarm_beam.solvers.assess import assess
 from swarm_beam.solvers.effort import Effort, Solution
+from swarm_beam.solvers.features import require_task_allowed
 from swarm_beam.solvers.gradient import steps
+from swarm_beam.solvers.links.method import plan_links
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.own import own_function, own_method, run_own
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Method, Problem
@@ -102,15 +105,19 @@ def solve(
     method = problem.method if solver is None or solver == problem.method.name else own_method(solver, Path.cwd())
     method = replace(method, settings={**method.settings, **(settings or {})})
     run = find_solver(method)
+    if has_links := isinstance(problem.task, LinkTask):
+        require_task_allowed(problem.task, method.name)
 
     began = time.perf_counter()
     reach_m = 0.0 if weights_only else problem.reach_m
     problem = replace(problem, task=problem.task.sized_for(problem.array), reach_m=reach_m, method=method)
     earlier = None if start is None else continued(problem, start.ids, Solution(start.positions_m, start.weights))
     with one_blas_thread():
-        deadline = None if budget_s is None else began + _SEARCH_SHARE * budget_s - timing.assessment_s(problem)
+        deadline = None if budget_s is None else began + _SEARCH_SHARE * budget_s
+        if deadline is not None and not has_links:
+            deadline -= timing.assessment_s(problem)
         effort = Effort(deadline=deadline, iterations=iterations, seed=int(seed), start=earlier, progress=progress)
-        plan = assess(problem, solve_on_grid(run, problem, effort))
+        plan = plan_links(problem, effort) if has_links else assess(problem, solve_on_grid(run, problem, effort))
     took_s = time.perf_counter() - began
     if budget_s is not None:
         plan = replace(plan, warnings=(*timing.budget_warnings(budget_s, took_s, effort), *plan.warnings))

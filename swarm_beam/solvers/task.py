@@ -138,7 +138,7 @@ class Task:
         object.__setattr__(self, "nulls", arguments.several("nulls", self.nulls, Target, _A_TARGET))
         object.__setattr__(self, "null_regions", arguments.several("null_regions", self.null_regions, Limit, _A_LIMIT))
         if (self.look is None) == (self.cover is None):
-            raise InputError("give either look or cover, and not both")
+            raise InputError("give either look or cover, and not both; or give links")
         if self.ripple_db is not None:
             checks.positive("ripple_db", self.ripple_db)
             if self.cover is None:
@@ -180,9 +180,14 @@ class Task:
         return self.main if isinstance(self.main, Direction | Point) else self.main.centre
 
     @property
+    def points(self) -> list[Point]:
+        """Those of its targets that are points."""
+        return [target for target in (self.look, *self.nulls) if isinstance(target, Point)]
+
+    @property
     def has_points(self) -> bool:
-        """Whether `look` or a null is a `Point`."""
-        return any(isinstance(target, Point) for target in (self.look, *self.nulls))
+        """Whether any target is a `Point`."""
+        return bool(self.points)
 
     @property
     def centre(self) -> Direction:

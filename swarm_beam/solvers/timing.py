@@ -57,8 +57,8 @@ def budget_warnings(budget_s: float, took_s: float, effort: Effort) -> list[str]
     warnings = []
     if is_starved(effort):
         warnings.append(
-            f"the budget of {budget_s:g} s left the solver {effort.used} iterations, too few to lower the sidelobes; "
-            "raise it, or narrow task.sidelobes.within"
+            f"the budget of {budget_s:g} s left the solver {effort.used} iterations, too few to improve the beam; "
+            "raise it, or narrow any task.sidelobes.within"
         )
     if took_s - budget_s > max(_OVERRUN_SHARE * budget_s, _OVERRUN_S):
         warnings.append(

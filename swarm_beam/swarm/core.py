@@ -14,7 +14,7 @@ from swarm_beam.geometry.points import Point
 from swarm_beam.objectives.registry import objective_for
 from swarm_beam.radio.calibration import Calibration
 from swarm_beam.radio.pilots import Pilots
-from swarm_beam.solvers.features import require_allowed
+from swarm_beam.solvers.features import require_allowed, require_task_allowed
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.fleet import Pose, Poses
 from swarm_beam.swarm.flight import Flight
@@ -68,7 +68,8 @@ class Core:
         publish: Callable[[Report | Calibration | LiveWeights], None] = lambda output: None,
         planner: IntervalPlanner | None = None,
     ) -> None:
-        require_allowed({"points": task and task.has_points}, settings.method.name)
+        if task is not None:
+            require_task_allowed(task, settings.method.name)
         self.settings, self.planner = settings, planner or Planner(settings)
         self.orders = Orders(task=task, travel_to_m=settings.travel_to_m, is_frozen=settings.freeze)
         self.freeze_order: bool | None = None
@@ -105,7 +106,8 @@ class Core:
 
     def set_task(self, task: Task) -> None:
         """Adopt a task, or raise `InputError` and keep the last good one."""
-        require_allowed({"points": task.has_points}, self.settings.method.name)
+        require_task_allowed(task, self.settings.method.name)
+        self.settings.require_radios_for(task)
         with self._lock:
             fleet, settings = self._tracker.state(self._tracker.now_s), self.settings
             drones = max(int(fleet.are(MEMBER).sum()), len(self._tracker.starts_m))
@@ -119,7 +121,9 @@ class Core:
         """Put the beam of the task in force on a point, or raise `InputError` and leave it."""
         require_allowed({"points": True}, self.settings.method.name)
         with self._lock:
-            self.orders = replace(self.orders, task=objective_for(self.orders.task).aimed(self.orders.task, point))
+            task = objective_for(self.orders.task).aimed(self.orders.task, point)
+            self.settings.require_radios_for(task)
+            self.orders = replace(self.orders, task=task)
 
     def travel_to(self, centre_m: Sequence[float] | None) -> None:
         """Set where the swarm's centre is to go. None ends the travel."""

@@ -91,7 +91,8 @@ def _merged(earlier: Score | None, later: Score) -> Score:
         return later
     return replace(
         later,
-        psl_db=earlier.psl_db if math.isnan(later.psl_db) else later.psl_db,
+        psl_db=earlier.psl_db if math.isnan(later.psl_db) and not later.sinr_db else later.psl_db,
+        sinr_db=later.sinr_db or (earlier.sinr_db if math.isnan(later.psl_db) else ()),
         least_separation_m=float(np.fmin(later.least_separation_m, earlier.least_separation_m)),
         tracking_error_m=float(np.fmax(later.tracking_error_m, earlier.tracking_error_m)),
     )

@@ -16,8 +16,9 @@ from swarm_beam.array_types import Bools, Floats, Indices
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.points import Target
 from swarm_beam.geometry.rotations import rotation_matrices
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.placement import limits_for
-from swarm_beam.solvers.problem import Method, Problem
+from swarm_beam.solvers.problem import Method, Problem, check_powers, require_link_radios
 from swarm_beam.solvers.task import Task
 
 MAX_BEACONS = 16
@@ -92,6 +93,8 @@ class Settings:
         The directions and points that the radios hear, to calibrate on.
     radio_gains
         Each radio's known complex gain, by drone id. Any other radio's is 1.
+    noise_dbm, transmit_power_dbm
+        As in a `Problem`.
     """
 
     wavelength_m: float = number(1.0, "Wavelength of the carrier.", 1e-6)
@@ -137,10 +140,13 @@ class Settings:
     ground: Ground | None = None
     beacons: tuple[Target, ...] = ()
     radio_gains: Mapping[str, complex] = field(default_factory=dict)
+    noise_dbm: float | None = None
+    transmit_power_dbm: float | None = None
     method: Method = field(default_factory=Method)
 
     def __post_init__(self) -> None:
         check_numbers(self)
+        check_powers(self.noise_dbm, self.transmit_power_dbm)
         checks.one_each("max_speed_mps", list(self.speeds_mps.values()), len(self.speeds_mps))
         checks.points("antenna_offset_m", [self.antenna_offset_m])
         if self.travel_to_m is not None:
@@ -149,6 +155,11 @@ class Settings:
             raise InputError("min_vertical_separation_m needs a min_separation_m above 0 and no larger")
         if self.clear_below and not self.min_separation_m:
             raise InputError("clear_below needs a min_separation_m above 0")
+
+    def require_radios_for(self, task: Task) -> None:
+        """Raise `InputError` if a task has links that these radios could serve from no place."""
+        if isinstance(task, LinkTask):
+            require_link_radios(task, self.noise_dbm, self.transmit_power_dbm, self.ground)
 
     def speeds(self, ids: Iterable[str]) -> Floats:
         """The top speed of each drone."""
@@ -219,6 +230,8 @@ class Settings:
             "margins_m": _MARGIN_SIGMAS * self.position_bias_m,
             "position_sigma_m": float(self.position_error_m()),
             "phase_bits": self.phase_bits or None,
+            "noise_dbm": self.noise_dbm,
+            "transmit_power_dbm": self.transmit_power_dbm,
             "antenna_offsets_m": offsets_m,
             "antennas": antennas,
         }

@@ -65,7 +65,7 @@ def test_the_beam_follows_a_point_and_a_fix_and_keeps_its_nulls(graph, topics, s
 
 
 def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics, start_planner):
-    topics.keep_task(graph.node)
+    graph.keep_orders()
     kept = graph.collect(topics.KEPT_MISSION, messages.read_mission)
     node, core = start_planner()
     sender = graph.add_node("sender")
@@ -90,7 +90,7 @@ def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics
 
 
 def test_a_restarted_planner_finds_the_freeze_and_where_a_lost_drone_may_be(graph, topics, start_planner):
-    topics.keep_task(graph.node)
+    graph.keep_orders()
     kept, statuses = graph.collect(topics.KEPT_LOOP_STATUS), topics.LOOP_STATUS.publisher(graph.node)
     for centre_m, freeze_order in (((1, 2, 3), True), ((np.nan,) * 3, None)):  # The second knows less.
         bodies = BodyTable(("a",), ("lost",), np.ones(1), np.array([centre_m], float), np.ones(1))

@@ -6,7 +6,6 @@ for a malformed message.
 """
 
 from swarm_beam.io.messages.beams import (
-    BeamWriter,
     read_plan_file,
     read_point_weights,
     read_score,
@@ -15,6 +14,7 @@ from swarm_beam.io.messages.beams import (
 )
 from swarm_beam.io.messages.common import read_point, require_frame, seconds
 from swarm_beam.io.messages.flights import FlightWriter, read_swarm_state, read_waypoints
+from swarm_beam.io.messages.links import LinkWriter, read_link_score, read_link_status, read_link_weights
 from swarm_beam.io.messages.radios import RadioWriter, read_calibration, read_pilots
 from swarm_beam.io.messages.statuses import (
     ChargeReader,
@@ -24,7 +24,15 @@ from swarm_beam.io.messages.statuses import (
     read_loop_status,
     with_loop_status,
 )
-from swarm_beam.io.messages.tasks import point_on_earth, read_mission, read_point_task, read_task, read_travel
+from swarm_beam.io.messages.tasks import (
+    point_on_earth,
+    read_link_task,
+    read_mission,
+    read_point_task,
+    read_task,
+    read_travel,
+    task_topic,
+)
 
 __all__ = [
     "ChargeReader",
@@ -33,6 +41,10 @@ __all__ = [
     "read_calibration",
     "read_cause",
     "read_fleet_status",
+    "read_link_score",
+    "read_link_status",
+    "read_link_task",
+    "read_link_weights",
     "read_loop_status",
     "read_mission",
     "read_pilots",
@@ -49,9 +61,10 @@ __all__ = [
     "read_weights",
     "require_frame",
     "seconds",
+    "task_topic",
     "with_loop_status",
 ]
 
 
-class Writer(BeamWriter, FlightWriter, RadioWriter, StatusWriter):
+class Writer(LinkWriter, FlightWriter, RadioWriter, StatusWriter):
     """Makes each of the package's messages."""

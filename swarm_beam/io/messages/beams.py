@@ -1,7 +1,7 @@
 """The messages that hold weights, and the figures of their beams."""
 
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from swarm_beam.causes import Cause
 from swarm_beam.errors import InputError
 from swarm_beam.io.fields import Field
-from swarm_beam.io.messages.common import read_complex, read_points, seconds
+from swarm_beam.io.messages.common import optional, read_complex, read_points, seconds
 from swarm_beam.io.messages.tasks import TaskWriter, read_point_task, read_task
 from swarm_beam.io.plans import FIGURE_LISTS, FIGURES, plan_data, read_plan
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.swarm.planning.beamformer import LiveWeights
-from swarm_beam.swarm.simulation.score import Score
+from swarm_beam.swarm.simulation.score import SCORE_FIGURES, Score
 from swarm_beam.swarm.status import Report
 
 _PLAN_FIGURES = [name for name in FIGURES if name != "wavelength_m"]
@@ -58,7 +58,7 @@ def read_plan_file(message: Any) -> Plan:
 
 def read_score(message: Any) -> Score:
     """A `Score` message."""
-    figures = {item.name: getattr(message, item.name) for item in fields(Score) if item.name != "time_s"}
+    figures = {name: getattr(message, name) for name in SCORE_FIGURES}
     return Score(time_s=seconds(message.header.stamp), **figures)
 
 
@@ -119,20 +119,18 @@ class BeamWriter(TaskWriter):
 
     def score(self, score: Score) -> Any:
         """A `Score` message."""
-        figures = {name: float(value) for name, value in asdict(score).items()}
-        return self._make("swarm_beam/Score", header=self.header(figures.pop("time_s")), **figures)
+        figures = {name: float(getattr(score, name)) for name in SCORE_FIGURES}
+        return self._make("swarm_beam/Score", header=self.header(score.time_s), **figures)
 
     def _plan(self, plan: Plan, time_s: float) -> Any:
         offsets_m = plan.antenna_offsets_m
-        antennas_m = plan.positions_m if offsets_m is None else plan.positions_m + offsets_m
-        live = LiveWeights(time_s, plan.ids, plan.weights, plan.wavelength_m, plan.task, antennas_m.mean(axis=0))
         return self._make(
             "swarm_beam/Plan",
-            weights=self.weights(live),
+            weights=self.weights(LiveWeights.of_plan(plan, time_s)),
             start_positions_m=self.points(plan.start_positions_m),
             positions_m=self.points(plan.positions_m),
             antenna_offsets_m=[] if offsets_m is None else self.points(offsets_m),
-            mask_margin_db=np.array([] if plan.mask_margin_db is None else [plan.mask_margin_db], float),
+            mask_margin_db=optional(plan.mask_margin_db),
             warnings=list(plan.warnings),
             solver=plan.solver,
             iterations=int(plan.iterations),

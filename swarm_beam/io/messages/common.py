@@ -34,6 +34,11 @@ def read_complex(name: str, real: Any, imag: Any) -> Complexes:
     return values
 
 
+def optional(value: float | None) -> Floats:
+    """A number or None, for a field that is ``float64[<=1]``."""
+    return np.array([] if value is None else [value], float)
+
+
 def require_frame(header: Any, frame_id: str, what: str) -> None:
     """Refuse a message that names another frame. One that names none is taken to be in `frame_id`."""
     if header.frame_id.lstrip("/") not in ("", frame_id):

@@ -1,9 +1,10 @@
-"""The messages that tell a planner what to do: `Task`, `PointTask` and `Mission`.
+"""The messages that tell a planner what to do: `Task`, `PointTask`, `LinkTask` and `Mission`.
 
 A `Task` message holds directions only. A `PointTask` wraps one, and gives its look and nulls as targets.
 """
 
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,19 @@ from swarm_beam import checks
 from swarm_beam.array.regions import SPHERE, Box, Cone, Region
 from swarm_beam.errors import InputError
 from swarm_beam.geometry.directions import Direction
-from swarm_beam.geometry.geodesy import is_geodetic, to_enu
+from swarm_beam.geometry.geodesy import is_geodetic
 from swarm_beam.geometry.points import Point, Target
-from swarm_beam.io.messages.common import CommonWriter, read_point, seconds
+from swarm_beam.io.messages.common import CommonWriter, optional, read_point, seconds
+from swarm_beam.solvers.links.task import MAX_LINKS, Interferer, Link, LinkTask
 from swarm_beam.solvers.problem import MAX_DRONES
 from swarm_beam.solvers.task import Limit, Sidelobes, Task
 from swarm_beam.swarm.mission import Mission, Travel
 
+FIRST_LINK_SIDELOBES = Sidelobes(level_db=0.0, mask=(Limit(SPHERE, 0.0),))
+"""A mask that asks nothing. It marks a `Task` message as standing in for links."""
+
 _UNUSED = Direction(0, 0)
+_OPTIONAL_LEVELS = ("snr_db", "inr_db", "power_dbm")
 
 
 def point_on_earth(geodetic: Sequence[float], origin: Sequence[float] | None) -> Point:
@@ -29,8 +35,7 @@ def point_on_earth(geodetic: Sequence[float], origin: Sequence[float] | None) ->
         raise InputError(f"{list(map(float, geodetic))} is no place on Earth; give a latitude, longitude and altitude")
     if origin is None:
         raise InputError("a place on Earth needs the frame's origin; give the planner `origin: [lat, lon, alt]`")
-    east, north, up = to_enu([geodetic], origin)[0]
-    return Point((east, north, up))
+    return Point.on_earth(geodetic, origin)
 
 
 def read_task(message: Any) -> Task:
@@ -45,6 +50,27 @@ def read_point_task(message: Any, origin: Sequence[float] | None = None) -> Task
     _check_length("nulls", message.nulls)
     look = None if message.task.cover else _target(message.look, origin)
     return _task(message.task, look, tuple(_target(null, origin) for null in message.nulls))
+
+
+def read_link_task(message: Any, origin: Sequence[float] | None = None) -> LinkTask:
+    """A `LinkTask` message. `origin` is as for a `PointTask`."""
+    for name in ("links", "interferers"):
+        checks.between(f"the length of {name}", len(getattr(message, name)), 0, MAX_LINKS)
+    return LinkTask(
+        links=tuple(_station(Link, item, origin) for item in message.links),
+        interferers=tuple(_station(Interferer, item, origin) for item in message.interferers),
+    )
+
+
+def _station(kind: Any, message: Any, origin: Sequence[float] | None) -> Any:
+    values = {item.name: getattr(message, item.name) for item in fields(kind)}
+    levels = {name: next(map(float, values[name]), None) for name in _OPTIONAL_LEVELS if name in values}
+    return kind(**values | levels | {"source": _target(message.source, origin)})
+
+
+def task_topic(task: Task) -> str:
+    """The name of the topic that a task is sent on."""
+    return "link_task" if isinstance(task, LinkTask) else "point_task" if task.has_points else "task"
 
 
 def read_mission(message: Any) -> Mission:
@@ -75,7 +101,8 @@ def _direction(message: Any) -> Direction:
 
 def _target(message: Any, origin: Sequence[float] | None) -> Target:
     if message.position_m:
-        return Point(read_point(message.position_m[0]))
+        height_m = float(message.geodetic[0]) if len(message.geodetic) == 1 else None
+        return Point(read_point(message.position_m[0]), height_m=height_m)
     if len(message.geodetic):
         return point_on_earth(list(message.geodetic), origin)
     return _direction(message.direction)
@@ -115,7 +142,9 @@ class TaskWriter(CommonWriter):
 
     def task(self, task: Task, time_s: float = 0.0, centre_m: ArrayLike = (0, 0, 0)) -> Any:
         """A `Task` message. It has each point as its direction from `centre_m`."""
-        task = task.seen_from(centre_m)
+        has_links, task = isinstance(task, LinkTask), task.seen_from(centre_m)
+        if has_links:
+            task = replace(task, sidelobes=FIRST_LINK_SIDELOBES)
         return self._task(task, time_s, task.centre, task.nulls)
 
     def point_task(self, task: Task, time_s: float = 0.0) -> Any:
@@ -127,12 +156,22 @@ class TaskWriter(CommonWriter):
             nulls=list(map(self._target, task.nulls)),
         )
 
+    def link_task(self, task: LinkTask, time_s: float = 0.0) -> Any:
+        """A `LinkTask` message."""
+        links, interferers = (list(map(self._station, stations)) for stations in (task.links, task.interferers))
+        return self._make("swarm_beam/LinkTask", stamp=self.stamp(time_s), links=links, interferers=interferers)
+
+    def any_task(self, task: Task, time_s: float = 0.0) -> Any:
+        """The message for the `task_topic`."""
+        return getattr(self, task_topic(task))(task, time_s)
+
     def mission(self, mission: Mission) -> Any:
-        """A `Mission` message."""
+        """A `Mission` message. It has no place for links."""
+        task = None if isinstance(mission.task, LinkTask) else mission.task
         return self._make(
             "swarm_beam/Mission",
             header=self.header(mission.time_s),
-            task=[self.point_task(mission.task, mission.task_time_s)] if mission.task else [],
+            task=[self.point_task(task, mission.task_time_s)] if task else [],
             aim=[self.point_stamped(mission.aim.position_m, mission.time_s)] if mission.aim else [],
             travel_to_m=[self.travel(mission.travel, 0.0).point] if mission.travel else [],
         )
@@ -163,12 +202,20 @@ class TaskWriter(CommonWriter):
 
     def _target(self, target: Target) -> Any:
         if isinstance(target, Point):
-            direction, positions = _UNUSED, [self.point(target.position_m)]
+            direction, positions, height_m = _UNUSED, [self.point(target.position_m)], target.height_m
         else:
-            direction, positions = target, []
+            direction, positions, height_m = target, [], None
         return self._make(
-            "swarm_beam/Target", direction=self._direction(direction), position_m=positions, geodetic=np.empty(0)
+            "swarm_beam/Target", direction=self._direction(direction), position_m=positions, geodetic=optional(height_m)
         )
+
+    def _station(self, station: Link | Interferer) -> Any:
+        numbers = {name: value for name, value in vars(station).items() if name not in ("name", "source")}
+        values = {
+            name: optional(value) if name in _OPTIONAL_LEVELS else float(value) for name, value in numbers.items()
+        }
+        kind = "swarm_beam/Link" if isinstance(station, Link) else "swarm_beam/Interferer"
+        return self._make(kind, name=station.name, source=self._target(station.source), **values)
 
     def _region(self, region: Region) -> Any:
         if isinstance(region, Box):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from swarm_beam.solvers.links.budget import FIGURES, OPTIONAL_FIGURES
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.solve import solve
 from swarm_beam.swarm.run import RunRecord
@@ -69,12 +70,17 @@ def _flown(job: Job, intervals: int) -> Outcome:
     if last.score is not None:
         figures["true_psl_db"] = last.score.psl_db
         figures["true_null_db"] = last.score.worst_null_db
+        figures["true_sinr_db"] = min(last.score.sinr_db, default=math.nan)
         figures["least_separation_m"] = min(item.score.least_separation_m for item in run.intervals if item.score)
     known = {name: float(value) for name, value in figures.items() if math.isfinite(value)}
     return Outcome(last.report.state, known, last.report.lines)
 
 
 def _figures(plan: Plan) -> dict[str, float]:
+    if plan.links:
+        worst = min(plan.links, key=lambda link: link.margin_db)
+        known = {name: value for name in FIGURES + OPTIONAL_FIGURES if (value := getattr(worst, name)) is not None}
+        return known | {"links_met": sum(not link.shortfall for link in plan.links)}
     figures = {
         "psl_db": plan.psl_db,
         "predicted_psl_db": plan.predicted_psl_db,

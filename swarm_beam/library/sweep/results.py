@@ -19,11 +19,23 @@ _COLUMNS = {
     "gain_loss_db": "Gain loss (dB)",
     "azimuth_beamwidth_deg": "Beamwidth in azimuth (degrees)",
     "elevation_beamwidth_deg": "Beamwidth in elevation (degrees)",
+    "links_met": "Links met",
+    "margin_db": "Worst link's margin (dB)",
+    "sinr_db": "Its SINR as planned (dB)",
+    "predicted_sinr_db": "Its SINR under the errors (dB)",
+    "gain_dbi": "Its gain (dBi)",
+    "ground_db": "The ground's part of that (dB)",
+    "received_dbm": "Its received power (dBm)",
+    "range_m": "Its range (m)",
+    "true_sinr_db": "True worst SINR (dB)",
     "true_psl_db": "True peak sidelobe (dB)",
     "true_null_db": "True worst null (dB)",
     "least_separation_m": "True least separation (m)",
 }
-_DRAWN = ("true_psl_db", "predicted_psl_db", "predicted_null_db", "gain_loss_db", "azimuth_beamwidth_deg")
+_DRAWN = (
+    *("true_psl_db", "predicted_psl_db", "predicted_null_db", "gain_loss_db", "azimuth_beamwidth_deg"),
+    *("margin_db", "gain_dbi", "range_m", "links_met", "true_sinr_db"),
+)
 _DEEPEST_DB = -100.0  # Below this an exact null is rounding noise, which differs from machine to machine.
 
 
@@ -67,4 +79,4 @@ def curves(sweep: Sweep, outcomes: Mapping[int, Outcome]) -> Curves:
 
 
 def _figure(outcome: Outcome, name: str) -> float:
-    return max(outcome.figures[name], _DEEPEST_DB)
+    return max(outcome.figures[name], _DEEPEST_DB) if "null" in name or "psl" in name else outcome.figures[name]

@@ -49,6 +49,8 @@ class SidelobeFormation(Formation):
     def serves(self, problem: Problem) -> bool:
         """Whether the problem's beam is within this main lobe and has its shape, as when a target is tracked."""
         old, new = self.task, problem.task
+        if type(old) is not type(new):
+            return False
         old_cover_sr, new_cover_sr = (task.cover.solid_angle_sr if task.cover else 0.0 for task in (old, new))
         if not math.isclose(old_cover_sr, new_cover_sr, rel_tol=_COVER_TOLERANCE):
             return False

@@ -3,7 +3,7 @@
 The cost is the logarithm of the highest sidelobe over the floor of the main lobe, so it does not
 depend on the weights' scale. Over a band, each frequency has its own floor. The smooth form has
 p-norms for the maximum and the minimum. Ripple, null regions and gain loss are bounds, with an
-augmented-Lagrangian term each.
+augmented-Lagrangian term each. A transmitter's gain is set by its largest weight, and has a price if it has no bound.
 """
 
 import math
@@ -34,18 +34,19 @@ _REGION_STRICT_FROM, _REGION_STIFF_FROM = 40.0, 1000.0  # The sharpnesses at whi
 _REGION_GROWTH = 8.0  # A null region that pulls hard is held this much more stiffly.
 _REGION_NOISE_SHARE = 0.6  # Of the allowance for errors that a sidelobe carries.
 _EXCESS_PRICE = 20.0  # A dB over a bound is as bad as this many dB of sidelobe.
+_TRANSMIT_GAIN_PRICE = 0.5  # In dB of sidelobe, for a dB of gain.
 _SMALL_RADIUS_WL = 2.5  # Smaller arrays are sampled no more coarsely than one of this radius.
 
 
 class Slopes(NamedTuple):
-    """The smooth cost, and its derivatives by each zone's magnitudes and by the norm of the weights.
+    """The smooth cost, and its derivatives by each zone's magnitudes and by the weights themselves.
 
     `pulls` has its derivative by each bound, which is the next estimate of the bound's multiplier.
     """
 
     cost: float
     by_magnitudes: dict[str, Floats]
-    by_norm: float
+    by_weights: Complexes
     pulls: dict[str, float]
 
 
@@ -73,9 +74,13 @@ class BeamCost:
             limits = task.null_regions
             self.trackers[NULL_REGIONS] = [PeakTracker(Zone((one.region,)), one.level_db, fineness=2) for one in limits]
             self._bounds[NULL_REGIONS] = 0.0
+        self._transmits = problem.transmit_power_dbm is not None
+        self._gain_price = _TRANSMIT_GAIN_PRICE if self._transmits and task.max_gain_loss_db is None else 0.0
+        self._best_gain = 1.0
+        if task.max_gain_loss_db is not None or self._transmits:
+            self._best_gain = float(np.linalg.norm(array.steering([task.aim])[0], 1 if self._transmits else 2)) + 1e-20
         if task.max_gain_loss_db is not None:
-            best_gain = float(np.linalg.norm(array.steering([task.aim]))) + 1e-20
-            self._bounds[GAIN] = task.max_gain_loss_db * NEPERS_PER_DB - math.log(best_gain)
+            self._bounds[GAIN] = task.max_gain_loss_db * NEPERS_PER_DB
         self.multipliers = dict.fromkeys(self._bounds, 0.0)
 
         radio_gain = 1.0 if array.radio_gains is None else math.sqrt(np.mean(np.abs(array.radio_gains) ** 2))
@@ -113,23 +118,24 @@ class BeamCost:
         step_deg, most_peaks = self.step_deg(array), 16 * len(weights) + 200
         floors = self._survey_floors(array, weights, most_peaks, exact) if look_levels is None else look_levels
         norm = float(np.linalg.norm(weights))
-        worst = {GAIN: norm / floors[0] + 1e-20}
+        noise = self._noise * norm / floors[0] + 1e-30
+        worst = {GAIN: self._best_gain * (np.abs(weights).max() if self._transmits else norm) / floors[0] + 1e-20}
         for tracker in self.trackers.get(NULL_REGIONS, ()):
             # A region is held lower by what the errors will add, unless they alone would fill it.
-            added = _REGION_NOISE_SHARE * self._noise * worst[GAIN] if self._has_errors else 0.0
+            added = _REGION_NOISE_SHARE * noise if self._has_errors else 0.0
             tracker.scale = 1 / max(tracker.limit - added, tracker.limit / 2)
         for name in self.trackers.keys() - {FLOOR}:
             level = _worst_over_band(array, weights, floors, self.fringes(name))
-            noise = self._noise * norm / floors[0] if name == SIDELOBES else 0.0
+            added = noise if name == SIDELOBES else 0.0
             trackers = self.trackers[name]
             worst[name] = max(
-                (one.survey(level, step_deg, most_peaks, exact=exact) + noise) * one.scale for one in trackers
+                (one.survey(level, step_deg, most_peaks, exact=exact) + added) * one.scale for one in trackers
             )
         if self._softens:
             # Under errors any high lobe may come out on top, so a few of them beat many that are a little lower.
-            self._useful_sharpness = _ERROR_SHARPNESS * worst[SIDELOBES] / (self._noise * worst[GAIN])
+            self._useful_sharpness = _ERROR_SHARPNESS * worst[SIDELOBES] / noise
         excess = sum(max(math.log(worst[name]) - bound, 0) for name, bound in self._bounds.items())
-        return math.log(worst[SIDELOBES]) + _EXCESS_PRICE * excess
+        return math.log(worst[SIDELOBES]) + self._gain_price * math.log(worst[GAIN]) + _EXCESS_PRICE * excess
 
     def _survey_floors(self, array: Array, weights: Complexes, most_peaks: int, exact: bool) -> Floats:
         """The least ``|B|`` over the cover region at each frequency. One survey of the dips serves them all."""
@@ -143,25 +149,27 @@ class BeamCost:
         return rough[:, 0] / tracker.survey(depth, step_deg, most_peaks, exact=exact)
 
     def smooth(
-        self, magnitudes: Mapping[str, Floats], scales: Mapping[str, Floats], norm: float, sharpness: float
+        self, magnitudes: Mapping[str, Floats], scales: Mapping[str, Floats], weights: Complexes, sharpness: float
     ) -> Slopes:
-        """The smooth cost, from ``|B|`` (F, M) in each zone, the mask's `scales` (M,) and the weights' norm.
+        """The smooth cost, from ``|B|`` (F, M) in each zone, the mask's `scales` (M,) and the weights.
 
         It is ``peak + sum pull^2 / (2 stiffness)``, where ``peak`` is the soft maximum of the sidelobes over
         the floor, and a bound's ``pull`` is ``max(multiplier + stiffness excess, 0)``.
         """
         soft_maximum, power = steps.backend().soft_maximum, round(sharpness)
         floors, floor_slopes = _soft_minimum(magnitudes[FLOOR], power)
+        norm = math.sqrt(np.vdot(weights, weights).real) + 1e-20
         useful_power = round(min(sharpness, self._useful_sharpness))
         cost, by_sidelobe, by_log_floor, by_noise = soft_maximum(
             magnitudes[SIDELOBES], self._noise * norm, scales[SIDELOBES], floors, useful_power
         )
-        by_magnitudes, by_norm, pulls = {SIDELOBES: by_sidelobe}, self._noise * by_noise, {}
+        by_magnitudes, by_weights, pulls = {SIDELOBES: by_sidelobe}, self._noise * by_noise / norm * weights, {}
+        if self._transmits or GAIN in self._bounds:
+            size, by_log_size = _power_norm(weights, 2 * power if self._transmits else 2)
+            gain_loss = math.log(self._best_gain * size / floors[0])
         for name in self._bounds:
             if name == GAIN:
-                pull, stiffness = self._pull(name, math.log(norm / floors[0]), sharpness)
-                by_norm += pull / norm
-                by_log_floor[0] -= pull
+                pull, stiffness = self._pull(name, gain_loss, sharpness)
             else:
                 level, by_magnitude, by_own_floor, _ = soft_maximum(magnitudes[name], 0.0, scales[name], floors, power)
                 pull, stiffness = self._pull(name, level, sharpness)
@@ -169,8 +177,12 @@ class BeamCost:
                 by_log_floor += pull * by_own_floor
             cost += pull**2 / (2 * stiffness)
             pulls[name] = pull
+        if by_gain_loss := pulls.get(GAIN, self._gain_price):
+            cost += self._gain_price * gain_loss
+            by_weights += by_gain_loss * by_log_size
+            by_log_floor[0] -= by_gain_loss
         by_magnitudes[FLOOR] = by_log_floor[:, None] * floor_slopes
-        return Slopes(cost, by_magnitudes, by_norm, pulls)
+        return Slopes(cost, by_magnitudes, by_weights, pulls)
 
     def _pull(self, name: str, level: float, sharpness: float) -> tuple[float, float]:
         """The force with which a bound holds a level, and its stiffness."""
@@ -179,6 +191,14 @@ class BeamCost:
             excess -= _REGION_LENIENCY * max(1 / sharpness - 1 / _REGION_STRICT_FROM, 0)
             stiffness *= min(max(sharpness / _REGION_STIFF_FROM, _REGION_GROWTH * self.multipliers[name]), 1)
         return max(self.multipliers[name] + stiffness * excess, 0.0), stiffness
+
+
+def _power_norm(weights: Complexes, power: int) -> tuple[float, Complexes]:
+    """``(sum |w|^p)^(1/p)``, which tends to the largest weight, and the gradient of its logarithm."""
+    largest = np.abs(weights).max() + 1e-20
+    ratios = np.abs(weights) / largest
+    total = (ratios**power).sum() + 1e-20
+    return float(largest * total ** (1 / power)), weights * (ratios ** (power - 2) / (total * largest**2))
 
 
 def _soft_minimum(magnitudes: Floats, power: int) -> tuple[Floats, Floats]:

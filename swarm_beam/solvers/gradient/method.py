@@ -1,6 +1,6 @@
 """The `gradient` solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from swarm_beam.solvers.gradient import schedules
 from swarm_beam.solvers.gradient.beam_cost import FLOOR, SIDELOBES
 from swarm_beam.solvers.gradient.penalties import CentreInBox, NearGoal
 from swarm_beam.solvers.gradient.search import ROUGH, Search
-from swarm_beam.solvers.options import read_settings
+from swarm_beam.solvers.options import NoSettings, read_settings
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.start import first_weights
 
@@ -25,14 +25,9 @@ _BOUND_S_PER_CUBED_DRONE = 2e-9  # One pass of the bound on a slow core.
 _BOUND_PASSES, _BOUND_MOST_S, _BOUND_SHARE = 7, 5.0, 0.3
 
 
-@dataclass(frozen=True)
-class _Settings:
-    """There are none."""
-
-
 def solve(problem: Problem, effort: Effort) -> Solution:
     """Optimise the weights, and the positions of the drones that can move."""
-    read_settings(_Settings, problem.method)
+    read_settings(NoSettings, problem.method)
     if effort.start is None and effort.seconds_left < _FEWEST_SCANS * timing.scan_s(problem):
         effort.reserve(effort.seconds_left)
         return Solution(problem.positions_m, first_weights(problem.array, problem.task))

@@ -134,7 +134,6 @@ class SmoothCost:
         model, count = self._model, len(amplitudes)
         nulled, through_nulls = model.place_nulls(amplitudes, shifts_wl)
         weights = apply(model.drive, nulled)
-        norm = math.sqrt(np.vdot(weights, weights).real) + 1e-20
         sources = [apply(transfer, nulled) for transfer in model.transfers]
         if shifts_wl is not None and len(model.phasors) > count:  # Scatterers stay.
             shifts_wl = np.concatenate([shifts_wl, np.zeros((len(model.phasors) - count, 3))])
@@ -142,13 +141,13 @@ class SmoothCost:
         for name, pattern in self._patterns.items():
             magnitudes[name], pull_backs[name] = pattern(sources, shifts_wl)
 
-        slopes = self._objective.beam_cost.smooth(magnitudes, self._scales, norm, self._sharpness)
+        slopes = self._objective.beam_cost.smooth(magnitudes, self._scales, weights, self._sharpness)
 
         by_source, by_shift = pull_backs.pop(FLOOR)(slopes.by_magnitudes[FLOOR])
         for name, pull_back in pull_backs.items():
             more_by_source, more_by_shift = pull_back(slopes.by_magnitudes[name])
             by_source, by_shift = by_source + more_by_source, by_shift + more_by_shift
-        by_nulled = apply_adjoint(model.drive, slopes.by_norm / norm * weights)
+        by_nulled = apply_adjoint(model.drive, slopes.by_weights)
         for frequency, transfer in enumerate(model.transfers):
             by_nulled += apply_adjoint(transfer, by_source[frequency])
         by_amplitude, by_null_shift = through_nulls(by_nulled)

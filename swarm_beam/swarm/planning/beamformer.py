@@ -13,7 +13,7 @@ from swarm_beam.solvers.effort import Effort, Memory
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Task
-from swarm_beam.swarm.fleet import rows_from
+from swarm_beam.swarm.fleet import rows_from, rows_in
 from swarm_beam.swarm.settings import Settings
 from swarm_beam.swarm.snapshot import Snapshot
 
@@ -30,6 +30,10 @@ class LiveWeights:
     ----------
     centre_m : (3,), optional
         The mean position of the array's antennas, from which the task's points are seen.
+    link_weights : (L, N), optional
+        Those of every link, if the task has links. `weights` is then the first row.
+    is_full_scale
+        Whether they are shares of each radio's limit, as those of links to transmit are.
     """
 
     time_s: float
@@ -38,11 +42,25 @@ class LiveWeights:
     wavelength_m: float
     task: Task
     centre_m: Floats | None = None
+    link_weights: Complexes | None = None
+    is_full_scale: bool = False
+
+    @classmethod
+    def of_plan(cls, plan: Plan, time_s: float) -> "LiveWeights":
+        """A plan's weights, for its waypoints."""
+        offsets_m = 0.0 if plan.antenna_offsets_m is None else plan.antenna_offsets_m
+        centre_m, link_weights = (plan.positions_m + offsets_m).mean(axis=0), plan.link_weights if plan.links else None
+        is_full_scale = bool(plan.links) and plan.transmit_power_dbm is not None
+        return cls(time_s, plan.ids, plan.weights, plan.wavelength_m, plan.task, centre_m, link_weights, is_full_scale)
 
     def of(self, ids: tuple[str, ...]) -> Complexes:
         """The weights of these drones, and zero for any that has none."""
-        by_id = dict(zip(self.ids, self.weights, strict=True))
-        return np.array([by_id.get(name, 0j) for name in ids])
+        return self.rows_of(ids)[0]
+
+    def rows_of(self, ids: tuple[str, ...]) -> Complexes:
+        """The same for every link, (L, N). A task with no links has one row."""
+        rows = self.weights[None] if self.link_weights is None else self.link_weights
+        return np.pad(rows.astype(complex), ((0, 0), (0, 1)))[:, rows_in(self.ids, ids)]
 
 
 class Beamformer:
@@ -71,6 +89,7 @@ class Beamformer:
         effort = Effort(deadline=deadline, iterations=_ITERATIONS, memory=self._memory)
         idle_ids = snapshot.status.idle_ids
         self._last = beam = objective_for(problem.task).follow(problem, effort, self._start_for(problem))
+        links = beam.link_weights
         return LiveWeights(
             time_s=snapshot.status.poses_time_s,
             ids=problem.ids + idle_ids,
@@ -78,6 +97,8 @@ class Beamformer:
             wavelength_m=problem.wavelength_m,
             task=beam.task,
             centre_m=problem.array.centre_m,
+            link_weights=None if links is None else np.pad(links, ((0, 0), (0, len(idle_ids)))),
+            is_full_scale=links is not None and problem.transmit_power_dbm is not None,
         )
 
     def _start_for(self, problem: Problem) -> Formation | None:
@@ -87,6 +108,7 @@ class Beamformer:
             planned = objective_for(plan.task).formation_of(plan)
             misses_m = rows_from(plan.ids, plan.positions_m, problem.ids, problem.positions_m) - problem.positions_m
             is_near = lengths(misses_m - misses_m.mean(axis=0)).mean() < _NEAR_WL * problem.wavelength_m
+            is_near |= not planned.needs_its_place
             if planned.serves(problem) and (is_near or self._last is None or not self._last.serves(problem)):
                 self._followed = plan
                 return planned

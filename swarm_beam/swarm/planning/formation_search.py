@@ -90,9 +90,9 @@ def dip_on_the_way_db(situation: Situation, formation: Formation) -> float:
     present = situation.present
     if present is None or math.isinf(present.merit_db):
         return 0.0
-    merits_db = [present.merit_db, formation.merit_db]
+    losses_db = [0.0, present.loss_db(formation)]
     steps = steps_to(formation, situation.airspace)
     for share in () if steps <= 1 else (0.5,) if steps <= 3 else (0.3, 0.55, 0.8):
         positions_m = (1 - share) * present.positions_m + share * formation.positions_m
-        merits_db.append(situation.rated(positions_m, present).merit_db)
-    return present.merit_db - min(merit_db for merit_db in merits_db if math.isfinite(merit_db))
+        losses_db.append(present.loss_db(situation.rated(positions_m, present)))
+    return max(loss_db for loss_db in losses_db if math.isfinite(loss_db))

@@ -31,6 +31,7 @@ _SETTLING_INTERVALS = 20  # On one plateau. After that the swarm seeks no furthe
 _DRIFT_WL, _ON_STATION_WL = 0.25, 0.02  # How far the centre may drift from a goal, and be moved for the beam.
 _ROAMING_M = 10.0  # How far it may be moved with no goal and no fence.
 _FLAT_WL = 0.25
+_FAR_STEPS, _DRIFT_REACH = 8, 0.8  # A formation so far off is travelled to, and steps that all go one way seek one.
 _LOW_SHARE, _LOW_REACH, _LIFT_REACH = 0.05, 2.0, 0.6  # With so many drones so near the floor, it rises so much a step.
 
 
@@ -43,12 +44,21 @@ class _Plateau:
     intervals: int = 0
 
 
+@dataclass(frozen=True, eq=False)
+class _Relocation:
+    """A travel that nobody ordered, to where the task is served better."""
+
+    formation: Formation
+    travel: TravelGoal
+
+
 class Navigator:
     """Chooses each step. It is on a travel, or in a change of formation, or else stands and improves."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._solve_memory = settings, Memory()
         self._activity: TravelGoal | FormationChange | None = None
+        self._relocation: _Relocation | None = None
         self._reached_m: tuple[float, ...] | None = None  # The travel goal, once the swarm has got there.
         self._home_m: Floats | None = None  # Where its centre began, or ended its last travel.
         self._began_flat = False
@@ -63,13 +73,14 @@ class Navigator:
     def next_step(self, situation: Situation, earlier: Formation | None) -> Step:
         """The step of the next interval. If planning ahead fails, the one-interval solve still goes on."""
         if situation.snapshot.orders.is_frozen or not situation.snapshot.may_move:
-            self._activity = self._plateau = None
+            self._activity = self._plateau = self._relocation = None
             return situation.staying(Mode.WAITING)
         causes: list[Cause] = []
         try:
-            step = self._part_stacks(situation) or self._travel(situation, causes) or self._reform(situation)
+            step = self._part_stacks(situation) or self._travel(situation, causes)
+            step = step or self._relocate(situation) or self._reform(situation)
         except Exception as error:
-            self._activity = self._search = step = None
+            self._activity = self._search = self._relocation = step = None
             causes.append(Cause.of(Code.SEARCH_FAILED, detail=error))
         step = step or self._improve(situation, earlier)
         is_waiting = any(cause.code in (Code.GOAL_BLOCKED, Code.PINNED) for cause in causes)
@@ -110,7 +121,9 @@ class Navigator:
         settings, now_s = self._settings, snapshot.status.time_s
         if before is None or beam is None or not (reach_m := Pace(settings).reach_m(beam.ids).max()):
             return None
-        if before.task != beam.task and math.inf > before.merit_db - beam.merit_db > _NOTABLE_LOSS_DB:
+        if type(before) is not type(beam):  # Their merits do not compare.
+            self._regaining = None
+        elif before.task != beam.task and math.inf > before.merit_db - beam.merit_db > _NOTABLE_LOSS_DB:
             merit_db = max(before.merit_db, self._regaining[0] if self._regaining else -math.inf)
             intervals = math.ceil(_ADAPTING_WL * settings.wavelength_m / reach_m)
             self._regaining = merit_db, now_s + intervals * settings.interval_s
@@ -166,7 +179,7 @@ class Navigator:
             return None
         travel = travel or TravelGoal(goal_m)
         travel.redirect(goal_m)
-        self._activity, self._search = travel, None
+        self._activity, self._search, self._relocation = travel, None, None
         if travel.is_reached(situation):
             self._activity, self._reached_m, self._home_m = None, goal_m, situation.centre_m
             return None
@@ -174,9 +187,28 @@ class Navigator:
         if blockage := travel.blockage(situation):
             causes += blockage
             return None
+        return replace(self._travel_step(situation, travel), goal_m=goal_m)
+
+    def _travel_step(self, situation: Situation, travel: TravelGoal) -> Step:
         self._plateau = self._unflown = self._stalled_on = self._regaining = None
-        present = situation.present or situation.rated(problem.positions_m, None)
-        return replace(travel.step(replace(situation, present=present), present), goal_m=goal_m)
+        present = situation.present or situation.rated(situation.problem.positions_m, None)
+        return travel.step(replace(situation, present=present), present)
+
+    def _relocate(self, situation: Situation) -> Step | None:
+        """Go on with a relocation. It ends on arrival, with a new task or order, or if anything bars the way."""
+        if self._relocation is None:
+            return None
+        formation, travel = self._relocation.formation, self._relocation.travel
+        is_wanted = situation.suits(formation) and _may_relocate(situation) and not travel.is_reached(situation)
+        if not is_wanted or travel.lack_of_progress(situation) or travel.blockage(situation):
+            self._relocation = None
+            return None
+        goal_m, step = formation.positions_m.mean(axis=0), self._travel_step(situation, travel)
+        words = situation.objective.describe(formation.task, formation.merit_db)
+        notice = Cause.of(
+            Code.RELOCATING, (), words, distance_m=math.dist(goal_m, situation.centre_m), height_m=goal_m[2]
+        )
+        return replace(step, causes=(*step.causes, notice))
 
     def _reform(self, situation: Situation) -> Step | None:
         """Search while steps gain little, and go on with a change of formation or begin one that pays."""
@@ -198,6 +230,11 @@ class Navigator:
         self._activity = change
         if change is None:
             return None
+        goal_m = change.formation.positions_m.mean(axis=0)
+        if _may_relocate(situation) and math.dist(goal_m, situation.centre_m) > _FAR_STEPS * airspace.reach.min():
+            self._relocation = _Relocation(change.formation, TravelGoal(tuple(goal_m)))
+            self._activity = self._search = None
+            return self._relocate(situation)
         self._unflown = self._regaining = None
         if self._plateau is not None:  # Changes that come to nothing must not keep the swarm from settling.
             self._plateau.intervals += 1
@@ -247,7 +284,9 @@ class Navigator:
         if present is None or math.isinf(present.merit_db):
             return Step(Mode.IMPROVING, solved.positions_m, solved)
         gain_db = solved.merit_db - present.merit_db
-        self._stalls = self._stalls + 1 if gain_db < _STALLED_GAIN_DB else 0
+        drift_m = math.dist(solved.positions_m.mean(axis=0), situation.centre_m)
+        is_drifting = _may_relocate(situation) and drift_m > _DRIFT_REACH * airspace.reach.min()
+        self._stalls = self._stalls + 1 if gain_db < _STALLED_GAIN_DB or is_drifting else 0
         if self._stalls >= (_STALLED_STEPS if len(problem.ids) > _FEW_DRONES else 1):
             self._stalled_on = present
         relief_m = crowding_m - airspace.crowding_m(solved.positions_m - problem.positions_m)
@@ -281,6 +320,13 @@ class Navigator:
         if may_lift and (lift_m := _lift_m(situation)):
             low_m[2] = min(centre_m[2] + lift_m, high_m[2])
         return Fence(tuple(low_m), tuple(high_m))
+
+
+def _may_relocate(situation: Situation) -> bool:
+    """Only a fence says how far the swarm may go for its task, and only legs are faster than a change of formation."""
+    settings, problem = situation.settings, situation.problem
+    is_free = settings.fence is not None and situation.snapshot.orders.travel_to_m is None and np.all(problem.reach_m)
+    return bool(situation.objective.depends_on_place and is_free and Pace(settings).allows_legs(problem.ids))
 
 
 def _lift_m(situation: Situation) -> float:

@@ -19,7 +19,7 @@ from swarm_beam.errors import InputError
 from swarm_beam.objectives.interface import Formation
 from swarm_beam.objectives.registry import objective_for
 from swarm_beam.solvers.effort import Memory
-from swarm_beam.solvers.features import require_allowed
+from swarm_beam.solvers.features import require_allowed, require_task_allowed
 from swarm_beam.solvers.plan import Plan
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.solve import find_solver
@@ -108,6 +108,7 @@ class Planner:
                 causes += objective_for(snapshot.measured.task).given_up(snapshot.measured)
             if problem is not None and draft is not None and flight is not None:
                 plan = self._plan(problem, draft, self._due_m(snapshot, problem, flight))
+                causes += objective_for(plan.task).causes(problem, plan)
         except Exception as error:
             causes.append(Cause.of(Code.NO_BEAM, detail=error))
         mode, notices = self.navigator.announce(snapshot, draft.step if draft else None, flight, self._present)
@@ -189,7 +190,10 @@ def require_loop_solver(settings: Settings, *tasks: Task) -> None:
         key: getattr(settings, key) for key in ("beacons", "radio_gains", "ground", "bandwidth_hz", "phase_bits")
     }
     features["coupling"] = settings.coupling and not settings.ignore_coupling
-    require_allowed(features | {"points": any(task.has_points for task in tasks)}, name)
+    features["transmit"] = settings.transmit_power_dbm is not None
+    require_allowed(features, name)
+    for task in tasks:
+        require_task_allowed(task, name)
 
 
 def _safe_flight(snapshot: Snapshot, draft: _Draft | None) -> Flight | None:

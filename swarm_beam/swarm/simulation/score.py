@@ -11,6 +11,8 @@ from swarm_beam.array import metrics
 from swarm_beam.array.model import Array
 from swarm_beam.array_types import Bools, Complexes, Floats
 from swarm_beam.geometry.vectors import lengths
+from swarm_beam.solvers.links.draws import draw, predicted
+from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.task import Task
 from swarm_beam.swarm.planning.beamformer import LiveWeights
@@ -24,16 +26,25 @@ _MOST_REPLACED = 10  # More come only while no score is taken.
 
 @dataclass(frozen=True, eq=False)
 class FlownBeam:
-    """Weights on the positions flown, and their levels relative to the main lobe."""
+    """Weights on the positions flown, and their levels relative to the main lobe.
+
+    For links, `weights` are the first one's, the PSL is NaN, and `sinr_db` has each one's median under the errors.
+    """
 
     ids: tuple[str, ...]
     weights: Complexes
     psl_db: float
     null_depths_db: tuple[float, ...]
+    sinr_db: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, weights: Complexes, task: Task) -> "FlownBeam":
-        """Measure weights against the task that they served, for a problem's drones where they are."""
+        """Measure weights (N,), or (L, N), against the task that they served, for a problem's drones where they are."""
+        rows = np.atleast_2d(weights)
+        weights = rows[0]
+        if isinstance(task, LinkTask):
+            sinr_db = predicted(problem, task, problem.array, rows).sinr_db
+            return cls(problem.ids, weights, math.nan, (), tuple(sinr_db.tolist()))
         places = [task.sized_for(problem.array).sidelobes.zone, *task.quiet_places]
         psl_db, *nulls_db = metrics.levels_db(problem.array, weights, task.main, places)
         return cls(problem.ids, weights, psl_db, tuple(nulls_db))
@@ -72,7 +83,7 @@ class TrueState:
     def levels_db(self, scenario: Scenario, live: LiveWeights | None, *, with_psl: bool = True) -> tuple[float, float]:
         """The PSL and the worst null that the radios' weights give. NaN for one that does not apply."""
         psl_db = null_db = math.nan
-        if live is None or not np.any(live.of(scenario.ids) * self.gain_errors):
+        if live is None or isinstance(live.task, LinkTask) or not np.any(live.of(scenario.ids) * self.gain_errors):
             return psl_db, null_db
         (array, weights), task = self.beam(scenario, live), live.task
         if with_psl:
@@ -80,6 +91,22 @@ class TrueState:
         if task.quiet_places:
             null_db = max(metrics.levels_db(array, weights, task.main, task.quiet_places))
         return psl_db, null_db
+
+    def sinr_db(self, scenario: Scenario, live: LiveWeights | None) -> tuple[float, ...]:
+        """Each link's SINR with the radios' weights. At each moment, each interferer is at a new place in its cone."""
+        if live is None or not isinstance(live.task, LinkTask):
+            return ()
+        weights = live.rows_of(scenario.ids)
+        is_used = np.asarray(weights.any(axis=0))
+        if not is_used.any():
+            return ()
+        scenario.settings.require_radios_for(live.task)
+        array, gain_errors = self.array(scenario, silent=~is_used), np.asarray(self.gain_errors * is_used)[is_used]
+        seed = abs(round(1e3 * self.time_s)) + scenario.sim.seed
+        drawn = draw(
+            array, live.task, scenario.settings, weights[:, is_used], gain_errors=gain_errors, count=1, seed=seed
+        )
+        return tuple(drawn.sinr_db.tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +121,8 @@ class Score:
         At `time_s`, of the weights that the radios have held up to then.
     worst_null_db
         The same, or the level that earlier weights reached just before they were replaced, if higher.
+    sinr_db
+        Of each link, at `time_s`.
     """
 
     time_s: float
@@ -101,13 +130,19 @@ class Score:
     worst_null_db: float = math.nan
     least_separation_m: float
     tracking_error_m: float
+    sinr_db: tuple[float, ...] = ()
 
     def with_beam(
         self, live: LiveWeights | None, scenario: Scenario, positions_m: Floats, attitudes: Floats | None = None
     ) -> "Score":
         """The score with the levels that the radios' weights give, if they have any."""
-        psl_db, worst_null_db = TrueState(self.time_s, positions_m, attitudes).levels_db(scenario, live)
-        return replace(self, psl_db=psl_db, worst_null_db=worst_null_db)
+        state = TrueState(self.time_s, positions_m, attitudes)
+        psl_db, worst_null_db = state.levels_db(scenario, live)
+        return replace(self, psl_db=psl_db, worst_null_db=worst_null_db, sinr_db=state.sinr_db(scenario, live))
+
+
+SCORE_FIGURES = ("psl_db", "worst_null_db", "least_separation_m", "tracking_error_m")
+"""The fields of a `Score` that are one number each, beside its time."""
 
 
 class Scorer:
@@ -156,7 +191,8 @@ class Scorer:
         def score() -> Score:
             psl_db, null_db = state.levels_db(scenario, live, with_psl=self._is_psl_due(state.time_s))
             earlier_nulls_db = [then.levels_db(scenario, weights, with_psl=False)[1] for then, weights in earlier]
-            return replace(flying, psl_db=psl_db, worst_null_db=float(np.fmax.reduce([null_db, *earlier_nulls_db])))
+            worst_null_db = float(np.fmax.reduce([null_db, *earlier_nulls_db]))
+            return replace(flying, psl_db=psl_db, worst_null_db=worst_null_db, sinr_db=state.sinr_db(scenario, live))
 
         return score
 
