@@ -1,7 +1,8 @@
 """Small swarms in the loop: from a sparse start, while they travel, and what a fleet gives at each frequency.
 
 The loop runs in one process, on an iteration budget, with ideal antennas and at any pace. Each figure is the
-simulator's true PSL at the end of an interval, over the whole sphere.
+simulator's true PSL at the end of an interval, over the whole sphere. For SINR the same fleet flies again, with three
+users at 10 dB and an interferer at 20 dB, and the figure is the worst link's median under the errors.
 """
 
 import math
@@ -11,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.table import Table, progress, verdict
-from swarm_beam import Cone, Direction, Sidelobes, Task
+from swarm_beam import Cone, Direction, Interferer, Link, LinkTask, Sidelobes, Task, solve
 from swarm_beam.array.model import LIGHT_MPS
 from swarm_beam.solvers.threads import one_blas_thread
 from swarm_beam.swarm.run import RunRecord
@@ -22,6 +23,10 @@ _ITERATIONS = 1200  # For each interval. Live, at T = 1 s, swarms this small get
 _FLEET_ITERATIONS = 300
 _INTERVALS, _TRAVEL_M, _MOST_TRAVEL_INTERVALS = 40, 20.0, 200
 _CONE_DEG = 40
+_LINKS = LinkTask(
+    links=[Link(Direction(az_deg, -2), snr_db=10) for az_deg in (30, 40, 130)],
+    interferers=[Interferer(Direction(-20, -2), inr_db=20, spread_deg=2)],
+)
 _SETTINGS = Settings(
     wavelength_m=LIGHT_MPS / 146e6,
     max_speed_mps=2,
@@ -117,7 +122,11 @@ def fleet(count: int, frequency_mhz: float) -> list[object]:
     plan = trial.run.intervals[-1].report.plan
     width_m = float(np.linalg.norm(np.ptp(plan.positions_m, axis=0)))
     gain_db = 10 * math.log10(count) - plan.gain_loss_db
-    return [frequency_mhz, count, true_db, gain_db, *(round(width) for width in plan.beamwidths_deg), round(width_m)]
+    linked = Trial(settings, positions_m, _LINKS)
+    linked.fly(20)
+    link_plans = solve(linked.loop.scenario.problem(), weights_only=True), linked.run.intervals[-1].report.plan
+    sinr_db = [min(link.predicted_sinr_db for link in one.links) for one in link_plans]
+    return [frequency_mhz, count, true_db, gain_db, *map(round, plan.beamwidths_deg), round(width_m), *sinr_db]
 
 
 def run() -> Iterator[Table]:
@@ -138,5 +147,7 @@ def run() -> Iterator[Table]:
         "Azimuth width (deg)",
         "Elevation width (deg)",
         "Span (m)",
+        "SINR, standing (dB)",
+        "SINR, flown (dB)",
     ]
     yield Table("What a small fleet gives", columns, [fleet(*case) for case in progress(cases, "fleets")])

@@ -96,7 +96,7 @@ def write_scenario(case: Case, folder: Path) -> Path:
     return path
 
 
-def fly(path: Path, intervals: int) -> Flown:
+def fly(path: Path, intervals: int, *, has_links: bool = False) -> Flown:
     """Run the two nodes. Messages are decoded afterwards, so that watching takes little of the two cores."""
     from rclpy.node import Node
     from rclpy.serialization import deserialize_message
@@ -108,16 +108,17 @@ def fly(path: Path, intervals: int) -> Flown:
     namespace, scenario = f"/bench_{os.getpid()}", {"scenario": str(path)}
     planner_command = node_command("planner", namespace, scenario | {"use_sim_time": True}, "--log-level", "error")
     statuses, scores, arrivals = [], [], []
+    weights_topic, score_topic, read_score = topics.WEIGHTS, topics.SCORE, messages.read_score
+    if has_links:
+        weights_topic, score_topic, read_score = topics.LINK_WEIGHTS, topics.LINK_SCORE, messages.read_link_score
     with (
         running(planner_command) as planner,
         running(node_command("swarm_sim", namespace, scenario | {"wait_for_subscribers": 1})),
         spinning(lambda: Node("bench", namespace=namespace)) as spinner,
     ):
         topics.STATUS.subscribe(spinner.node, lambda data: statuses.append((time.monotonic(), data)), raw=True)
-        topics.SCORE.subscribe(spinner.node, lambda message: scores.append(messages.read_score(message)))
-        topics.WEIGHTS.subscribe(
-            spinner.node, lambda _: arrivals.append(time.monotonic()), topics.BEST_EFFORT, raw=True
-        )
+        score_topic.subscribe(spinner.node, lambda message: scores.append(read_score(message)))
+        weights_topic.subscribe(spinner.node, lambda _: arrivals.append(time.monotonic()), topics.BEST_EFFORT, raw=True)
         # The first interval has no plan yet, and the status after the last one marks its end.
         if not spinner.until(lambda: len(statuses) >= intervals + 2, timeout_s=120 + 3 * intervals):
             raise RuntimeError("the planner fell silent")
@@ -128,8 +129,8 @@ def fly(path: Path, intervals: int) -> Flown:
     )
     began, ended = statuses[1][0], statuses[intervals + 1][0]
     weight_times_s = np.array([arrival - began for arrival in arrivals if began < arrival < ended])
-    with_psl = [score for score in scores if not math.isnan(score.psl_db)]
-    last_score = [score for score in with_psl if score.time_s <= closing.time_s + 1e-6][-1]
+    with_beam = [score for score in scores if score.sinr_db or not math.isnan(score.psl_db)]
+    last_score = [score for score in with_beam if score.time_s <= closing.time_s + 1e-6][-1]
     return Flown(reports, last_score, weight_times_s, ended - began, memory_mb)
 
 
