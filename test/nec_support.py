@@ -24,8 +24,12 @@ def run(centres_wl, axes, lengths_wl, volts, cards, *, load_ohm=0, conductivity=
     deck.append("FR 0 1 0 0 299.8 0")
     deck += [f"LD 4 {tag} {FEED} {FEED} {load_ohm} 0" for tag in range(1, len(volts) + 1) if load_ohm]
     deck += [f"EX 0 {tag} {FEED} 0 {v.real:.8e} {v.imag:.8e}" for tag, v in enumerate(np.add(volts, 1e-9 + 0j), 1)]
+    return output_of("\n".join([*deck, *cards, "EN", ""]))
+
+
+def output_of(deck):
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in").write_text("\n".join([*deck, *cards, "EN", ""]))
+        Path(folder, "in").write_text(deck)
         subprocess.run(["nec2c", "-i", "in", "-o", "out"], cwd=folder, check=True)
         return Path(folder, "out").read_text()
 

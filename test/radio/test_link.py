@@ -125,3 +125,17 @@ def test_a_port_that_is_taken_is_named_and_the_default_is_loopback(open_link, fr
     with socket.create_server(("127.0.0.1", free_ports[1])), pytest.raises(InputError) as error:
         open_link()
     assert f"cannot bind to tcp://127.0.0.1:{free_ports[1]}" in str(error.value)
+
+
+def test_full_scale_puts_the_strongest_radio_of_the_swarm_at_1_but_raises_no_weights_that_were_held_back(open_link):
+    link, _, radio = open_link(mode="transmit", full_scale=True)
+    link.set_weights({"a": 0.02, "b": 0.01j, "elsewhere": 0.04}, stamp_s=1.0, now_s=1.0)
+    assert matrix_at(link, radio, 1.0) == ((0.5,), (-0.25j,))
+    link.set_weights({"a": 0.02, "b": 0.01j}, stamp_s=2.0, now_s=2.0, is_full_scale=True)
+    assert matrix_at(link, radio, 2.0) == ((0.02,), (-0.01j,))
+
+
+def test_a_receiver_gets_a_row_for_each_link_that_it_carries(open_link):
+    link, _, radio = open_link(links=3)
+    link.set_weights({"a": [1, 2j], "b": [3, 4]}, stamp_s=1.0, now_s=1.0)
+    assert matrix_at(link, radio, 1.0) == ((1, 3), (-2j, 4), (0, 0))

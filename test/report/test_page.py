@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from link_support import fleet, user
 from support import cloud, levels_db
 
 from swarm_beam import Box, Cone, Direction, Limit, Point, Task, solve
@@ -205,3 +206,19 @@ def test_pilots_and_calibration_are_shown_with_a_beam_on_a_point(open_page, tmp_
     assert traces(tab, "trend-phaseLeft")["estimated"]["y"] == pytest.approx([10**0.5] * 2, abs=1e-3)
     assert "radio at 90°, position corrected by 0.50 m" in traces(tab, "formation")["drones"]["hovertext"][1]
     assert traces(tab, "map")["look"]["x"] == [pytest.approx(0, abs=1)]
+
+
+def test_links_have_their_budgets_and_trends_in_place_of_sidelobes(open_page, tmp_path):
+    links = [user(0, name=HOSTILE[1][:40]), user(30, min_sinr_db=40)]
+    plan = solve(fleet(links, noise_dbm=-120))
+    score = Score(time_s=1.0, least_separation_m=4.0, tracking_error_m=0.0, sinr_db=(11.0, 12.0))
+    tab = open_page(report(tmp_path, run_data([interval(0.0, plan), interval(1.0, plan, score)])))
+    _, first, second = (row.split("\t") for row in tab.inner_text("#link-rows").splitlines())
+    assert first[:3] == [
+        plan.task.labels[0],
+        f"{plan.links[0].gain_dbi:.1f} dBi",
+        f"\u2212{-plan.links[0].received_dbm:.1f} dBm",
+    ]
+    assert second[-1] == f"\u2212{-plan.links[1].margin_db:.1f} dB"
+    assert traces(tab, "trend-sinr")["true"]["y"] == [None, 11]
+    assert "sidelobe" not in tab.inner_text("#figures")

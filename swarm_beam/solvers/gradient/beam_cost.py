@@ -76,9 +76,7 @@ class BeamCost:
             self._bounds[NULL_REGIONS] = 0.0
         self._transmits = problem.transmit_power_dbm is not None
         self._gain_price = _TRANSMIT_GAIN_PRICE if self._transmits and task.max_gain_loss_db is None else 0.0
-        self._best_gain = 1.0
-        if task.max_gain_loss_db is not None or self._transmits:
-            self._best_gain = float(np.linalg.norm(array.steering([task.aim])[0], 1 if self._transmits else 2)) + 1e-20
+        self._aim, self._counts_gain = task.aim, self._transmits or task.max_gain_loss_db is not None
         if task.max_gain_loss_db is not None:
             self._bounds[GAIN] = task.max_gain_loss_db * NEPERS_PER_DB
         self.multipliers = dict.fromkeys(self._bounds, 0.0)
@@ -89,6 +87,12 @@ class BeamCost:
         self._softens = self._has_errors and task.sidelobes.level_db is None
         self._useful_sharpness = math.inf
         self._refinement = _fringe_refinement(array)
+
+    def best_gain(self, array: Array) -> float:
+        """The most response that weights of size 1 give toward the aim. It varies with coupling and the ground."""
+        if not self._counts_gain:
+            return 1.0
+        return float(np.linalg.norm(array.steering([self._aim])[0], 1 if self._transmits else 2)) + 1e-20
 
     def step_deg(self, array: Array) -> float:
         """The step of the working grids."""
@@ -119,7 +123,8 @@ class BeamCost:
         floors = self._survey_floors(array, weights, most_peaks, exact) if look_levels is None else look_levels
         norm = float(np.linalg.norm(weights))
         noise = self._noise * norm / floors[0] + 1e-30
-        worst = {GAIN: self._best_gain * (np.abs(weights).max() if self._transmits else norm) / floors[0] + 1e-20}
+        size = np.abs(weights).max() if self._transmits else norm
+        worst = {GAIN: self.best_gain(array) * size / floors[0] + 1e-20}
         for tracker in self.trackers.get(NULL_REGIONS, ()):
             # A region is held lower by what the errors will add, unless they alone would fill it.
             added = _REGION_NOISE_SHARE * noise if self._has_errors else 0.0
@@ -149,7 +154,12 @@ class BeamCost:
         return rough[:, 0] / tracker.survey(depth, step_deg, most_peaks, exact=exact)
 
     def smooth(
-        self, magnitudes: Mapping[str, Floats], scales: Mapping[str, Floats], weights: Complexes, sharpness: float
+        self,
+        magnitudes: Mapping[str, Floats],
+        scales: Mapping[str, Floats],
+        weights: Complexes,
+        best_gain: float,
+        sharpness: float,
     ) -> Slopes:
         """The smooth cost, from ``|B|`` (F, M) in each zone, the mask's `scales` (M,) and the weights.
 
@@ -164,9 +174,9 @@ class BeamCost:
             magnitudes[SIDELOBES], self._noise * norm, scales[SIDELOBES], floors, useful_power
         )
         by_magnitudes, by_weights, pulls = {SIDELOBES: by_sidelobe}, self._noise * by_noise / norm * weights, {}
-        if self._transmits or GAIN in self._bounds:
+        if self._counts_gain:
             size, by_log_size = _power_norm(weights, 2 * power if self._transmits else 2)
-            gain_loss = math.log(self._best_gain * size / floors[0])
+            gain_loss = math.log(best_gain * size / floors[0])
         for name in self._bounds:
             if name == GAIN:
                 pull, stiffness = self._pull(name, gain_loss, sharpness)

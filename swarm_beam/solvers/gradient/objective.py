@@ -95,6 +95,7 @@ class SmoothCost:
     def __init__(self, objective: CostFunction, model: LocalModel, sharpness: float, step_deg: float) -> None:
         self._objective, self._model, self._sharpness = objective, model, sharpness
         beam_cost = objective.beam_cost
+        self._best_gain = beam_cost.best_gain(model.array)
         self.directions: dict[str, Floats] = {}
         self._scales: dict[str, Floats] = {}
         self._patterns: dict[str, GridPattern | LookPattern] = {}
@@ -141,7 +142,7 @@ class SmoothCost:
         for name, pattern in self._patterns.items():
             magnitudes[name], pull_backs[name] = pattern(sources, shifts_wl)
 
-        slopes = self._objective.beam_cost.smooth(magnitudes, self._scales, weights, self._sharpness)
+        slopes = self._objective.beam_cost.smooth(magnitudes, self._scales, weights, self._best_gain, self._sharpness)
 
         by_source, by_shift = pull_backs.pop(FLOOR)(slopes.by_magnitudes[FLOOR])
         for name, pull_back in pull_backs.items():

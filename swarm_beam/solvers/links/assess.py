@@ -46,7 +46,7 @@ def assess_links(problem: Problem, positions_m: Floats, beams: Beams) -> Plan:
         null_depths_db=(),
         predicted_null_depths_db=(),
         ripple_db=0.0,
-        gain_loss_db=gain_loss_db(array, problem, weights[0] / (abs(first_response) + 1e-300)),
+        gain_loss_db=gain_loss_db(array, problem, weights[0] / max(abs(first_response), 1e-100)),
         details={"position_sigma_m": problem.position_sigma_m, "phase_sigma_deg": problem.phase_sigma_deg},
     )
     unmet = (budget.shortfall for budget in budgets if budget.shortfall)

@@ -21,7 +21,7 @@ ROUNDS = 40
 _LOWEST_DB = -300.0
 _LOWEST_PRICE = 1e-6  # Of them all. From here a price can still rise in a few rounds.
 _SETTLED_LOAD = 1.003  # No radio is over its limit by more, so at most 0.013 dB is left to gain.
-_UNSERVED_POWER = 1e-12  # Of the strongest link's. The beam keeps its shape, so that its gain can be told.
+_UNSERVED_POWER = 1e-12  # Of the strongest link's. With this trace of power a link still has a gain to report.
 _LARGEST_NORM = 1e3  # Of weights toward a station that the antennas hardly hear.
 _PHASE_TURNS = 8
 
@@ -141,10 +141,12 @@ def _transmitted(
     if prices is None or (len(prices.noise), len(prices.powers)) != (count, len(channel.levels)):
         even = served / served.sum()
         prices = Prices(np.full(count, 1 / count), np.append(even, _LOWEST_PRICE / channel.limits), even)
-    best_margin = -1.0
+    best_margin, steered = -1.0, channel.wanted / np.linalg.norm(channel.wanted, axis=1, keepdims=True)
     best: Complexes = np.zeros((links, count), complex)
     for _ in range(rounds):
         directions = _directions(channel, prices, phase_bits)
+        if not phase_bits:
+            directions[~served] = steered[~served]
         signals, leaks = channel.signals(directions), channel.leaks(directions)
         # What a unit of each link's power takes of each limit: the radios', and then the protected receivers'.
         takes = np.hstack([np.abs(directions) ** 2, leaks[:, links:] / channel.limits])
