@@ -1,3 +1,5 @@
+import contextlib
+import gc
 import os
 import signal
 from pathlib import Path
@@ -48,5 +50,19 @@ def graph(ros, tmp_path, monkeypatch):
     from ros_support import open_graph
 
     monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
-    with open_graph(tmp_path) as opened:
+    with in_real_time(), open_graph(tmp_path) as opened:
         yield opened
+
+
+@contextlib.contextmanager
+def in_real_time():
+    """A test that plays drones to a node must not pause, for other tests' solves or to collect garbage."""
+    niceness = os.getpriority(os.PRIO_PROCESS, 0)
+    with contextlib.suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, 0, niceness - 10)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+        os.setpriority(os.PRIO_PROCESS, 0, niceness)

@@ -61,14 +61,14 @@ def draw(
     count = count or int(np.clip(_TERMS // (drones * len(stations)), _FEWEST_DRAWS, _MOST_DRAWS))
     shifts_m = np.zeros((count, len(array.sources_wl), 3))
     shifts_m[:, :drones] = random.normal(0, position_sigma_m, (count, drones, 3))
-    turns = np.exp(1j * random.normal(0, math.radians(phase_sigma_deg), (count, drones)))
+    turns = _phasors(random.normal(0, math.radians(phase_sigma_deg), (count, drones)))
     gains, band = turns * gain_errors * response_scales(array), waves.band(array)
     powers = np.zeros((count, links, len(stations)))
     for row, station in enumerate(stations):
         spots, level = waves.random_spots(station, count, random), 10 ** (waves.level_db(station, array, radios) / 10)
         for one, share in band:
             direct, *reflected = (
-                fields * np.exp(2j * np.pi / one.wavelength_m * np.einsum("...i,...i", departures, shifts_m))
+                fields * _phasors(2 * np.pi / one.wavelength_m * np.einsum("...i,...i", departures, shifts_m))
                 for departures, fields in waves.rays_to(station, spots, one, array)
             )
             responses = gains * waves.heard(one, sum(reflected, direct))
@@ -76,3 +76,9 @@ def draw(
     leaks = powers * (1 - np.eye(links, len(stations)))
     noise, interference = noise_and_interference(leaks, weights, transmits=radios.transmit_power_dbm is not None)
     return Draws(np.diagonal(powers, axis1=1, axis2=2), interference, noise)
+
+
+def _phasors(errors_rad: Floats) -> Complexes:
+    """Random errors need no more than single precision, whose sine is much faster."""
+    angles = errors_rad.astype(np.float32)
+    return np.cos(angles) + 1j * np.sin(angles)
