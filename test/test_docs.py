@@ -64,7 +64,9 @@ def test_the_tutorial_runs_from_top_to_bottom_in_an_empty_folder(tmp_path, monke
             exec(text, names)
         elif language == "sh":
             assert all(main(shlex.split(line)[1:]) == 0 for line in text.splitlines())
-    assert names["run"].true_psl_db[-1] < names["fixed"].psl_db - 3
+    assert (names["standing"].status, names["plan"].status) == ("degraded", "ok")
+    assert np.median(names["run"].true_sinr_db) > 12
+    assert abs(names["sharp"].pattern(-56, 0)) > 10 * abs(names["plan"].pattern(-56, 0))
     assert {"plan.png", "weights.csv", "replayed.json", "report.html", "sweep.png"} <= {
         p.name for p in Path().iterdir()
     }

@@ -1,4 +1,4 @@
-"""Flat ground at z = 0, which reflects by Fresnel's coefficients."""
+"""Ground at z = 0, which reflects by Fresnel's coefficients."""
 
 from dataclasses import dataclass
 from typing import Any
