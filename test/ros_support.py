@@ -12,8 +12,11 @@ from std_srvs.srv import Trigger
 from swarm_beam.io import messages
 from swarm_beam.ros import topics
 from swarm_beam.ros.keeper import Keeper
+from swarm_beam.ros.mission_inputs import MissionInputs
+from swarm_beam.ros.parameters import declare_settings
 from swarm_beam.ros.processes import node_command, running
 from swarm_beam.ros.spin import spinning
+from swarm_beam.swarm.core import Core
 
 
 class Graph:
@@ -35,6 +38,18 @@ class Graph:
         self.node.executor.add_node(node)
         self._stack.callback(node.destroy_node)
         return node
+
+    def add_planner(self, task):
+        """A node in this process with the planner's inputs for orders, and its core."""
+        node = self.add_node("planner", wavelength_m=2, origin=[0, 0, 10])
+        core = Core(declare_settings(node, None), task)
+        MissionInputs(node, core)
+        return node, core
+
+    def remove(self, *nodes):
+        for node in nodes:
+            self.node.executor.remove_node(node)
+            node.destroy_node()
 
     def keep_orders(self):
         """Hold the planner's orders in this node, as the vehicles' side does."""

@@ -79,6 +79,12 @@ def test_a_relay_climbs_to_its_fence_says_so_and_has_the_power_of_two_rays(scena
     assert np.abs(outputs[-1].weights) == pytest.approx(1, abs=0.01)
 
 
+def test_a_tall_relay_whose_top_is_at_the_fence_flattens_under_it(scenario_file):
+    drones = [[east, north, 120 - 12 * row] for row, (east, north, _) in enumerate(SIX)]
+    plan = flown(Stepper(scenario_file(**RELAY | {"drones": drones})), 36)[-1].status.plan
+    assert plan.links[0].received_dbm > relay_dbm([120] * 6, 3, 5003 - 30) - 0.5
+
+
 def test_a_relay_stops_on_the_crest_of_a_lobe_and_flies_toward_a_near_station(scenario_file):
     task = {"links": [{"position_m": [0, 600, 2]}]}
     fence = {"min_m": [-30, -30, 10], "max_m": [30, 100, 120]}

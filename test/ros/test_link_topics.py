@@ -16,30 +16,10 @@ from swarm_beam.swarm.core import Core
 LINKS = LinkTask(links=[user(0), user(50)], interferers=[Interferer(Direction(-40, 0), inr_db=20, spread_deg=2)])
 
 
-@pytest.fixture
-def start_planner(graph):
-    from swarm_beam.ros.mission_inputs import MissionInputs
-    from swarm_beam.ros.parameters import declare_settings
-
-    def start():
-        node = graph.add_node("planner", wavelength_m=2, origin=[0, 0, 10])
-        core = Core(declare_settings(node, None), None)
-        MissionInputs(node, core)
-        return node, core
-
-    return start
-
-
-def end(graph, *nodes):
-    for node in nodes:
-        graph.node.executor.remove_node(node)
-        node.destroy_node()
-
-
-def test_the_command_sends_links(graph, start_planner):
+def test_the_command_sends_links(graph):
     from swarm_beam.ros.processes import running
 
-    _, core = start_planner()
+    _, core = graph.add_planner(None)
     words = "--link 10 -2 snr_db=10 name=van --link-at-geodetic 0.001 0 13 snr_db=5"
     words += " --interferer -60 0 inr_db=20 spread_deg=5"
     command = [sys.executable, "-m", "swarm_beam", "task", *words.split(), "--namespace", graph.namespace]
@@ -52,12 +32,12 @@ def test_the_command_sends_links(graph, start_planner):
 
 
 @pytest.mark.parametrize("last", ["links", "look", "point"])
-def test_a_restarted_planner_takes_up_only_the_last_task(graph, start_planner, last, monkeypatch):
+def test_a_restarted_planner_takes_up_only_the_last_task(graph, last, monkeypatch):
     from swarm_beam.ros import topics
 
     tasks = {"links": LINKS, "look": Task(look=Direction(5, 5)), "point": Task(look=Point((90, 0, 0)))}
     graph.keep_orders()
-    (node, core), sender = start_planner(), graph.add_node("sender")
+    (node, core), sender = graph.add_planner(None), graph.add_node("sender")
     publisher, ticks = topics.TaskPublisher(sender), []
     graph.node.create_timer(0.1, lambda: ticks.append(0))
     for task in (tasks["look" if last == "links" else "links"], tasks[last]):
@@ -65,11 +45,11 @@ def test_a_restarted_planner_takes_up_only_the_last_task(graph, start_planner, l
         graph.wait(lambda task=task: core.orders.task == task)
         ticks.clear()
         graph.wait(lambda: len(ticks) > 5)
-    end(graph, node, sender)
+    graph.remove(node, sender)
 
     taken, set_task = [], Core.set_task
     monkeypatch.setattr(Core, "set_task", lambda core, task: (taken.append(task), set_task(core, task)))
-    start_planner()
+    graph.add_planner(None)
     graph.wait(lambda: taken)
     ticks.clear()
     graph.wait(lambda: len(ticks) > 5)

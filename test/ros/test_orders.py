@@ -9,7 +9,6 @@ import pytest
 from swarm_beam import Direction, Task
 from swarm_beam.geometry.points import Point
 from swarm_beam.io import messages
-from swarm_beam.swarm.core import Core
 from swarm_beam.swarm.mission import Travel
 from swarm_beam.swarm.status import BodyTable, Report
 
@@ -25,28 +24,13 @@ def topics(ros):
     return topics
 
 
-@pytest.fixture
-def start_planner(graph):
-    """Gives a node the planner's inputs for orders, and returns the node and its core."""
-    from swarm_beam.ros.mission_inputs import MissionInputs
-    from swarm_beam.ros.parameters import declare_settings
-
-    def start():
-        node = graph.add_node("planner", wavelength_m=2, origin=[0, 0, 10])
-        core = Core(declare_settings(node, None), FIRST)
-        MissionInputs(node, core)
-        return node, core
-
-    return start
-
-
 def keep_sending(graph, topic, message):
     publisher = topic.publisher(graph.node)
     return graph.node.create_timer(0.02, lambda: publisher.publish(message))
 
 
-def test_the_beam_follows_a_point_and_a_fix_and_keeps_its_nulls(graph, topics, start_planner):
-    _, core = start_planner()
+def test_the_beam_follows_a_point_and_a_fix_and_keeps_its_nulls(graph, topics):
+    _, core = graph.add_planner(FIRST)
     point = graph.write.point_stamped((50, 0, 0), 0.0)
     timer = keep_sending(graph, topics.AIM, point)
     for point.point.y in (5.0, 10.0):
@@ -64,10 +48,10 @@ def test_the_beam_follows_a_point_and_a_fix_and_keeps_its_nulls(graph, topics, s
     graph.wait(lambda: core.orders.task.look.position_m == pytest.approx((0, 110.574, 40), abs=2e-3))
 
 
-def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics, start_planner):
+def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics):
     graph.keep_orders()
     kept = graph.collect(topics.KEPT_MISSION, messages.read_mission)
-    node, core = start_planner()
+    node, core = graph.add_planner(FIRST)
     sender = graph.add_node("sender")
     tasks = topics.TaskPublisher(sender)
     for task in (Task(look=Direction(-120, 0)), AT_POINTS):
@@ -76,11 +60,9 @@ def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics
     topics.TRAVEL_TO.publisher(sender).publish(graph.write.travel(Travel((5, 6, 7)), 0.0))
     topics.AIM._replace(qos=topics.LATCHED).publisher(sender).publish(graph.write.point_stamped((80, 9, 2), 0.0))
     graph.wait(lambda: kept and kept[-1].aim and kept[-1].travel)
-    for ended in (node, sender):
-        graph.node.executor.remove_node(ended)
-        ended.destroy_node()
+    graph.remove(node, sender)
 
-    _, restarted = start_planner()
+    _, restarted = graph.add_planner(FIRST)
     graph.wait(lambda: restarted.orders.travel_to_m and restarted.orders.task == core.orders.task)
     assert restarted.orders.task == Task(look=Point((80, 9, 2)), nulls=AT_POINTS.nulls)
     assert restarted.orders.travel_to_m == (5, 6, 7)
@@ -89,7 +71,7 @@ def test_a_restarted_planner_finds_its_points_its_aim_and_its_goal(graph, topics
     assert restarted.orders.travel_to_m is None
 
 
-def test_a_restarted_planner_finds_the_freeze_and_where_a_lost_drone_may_be(graph, topics, start_planner):
+def test_a_restarted_planner_finds_the_freeze_and_where_a_lost_drone_may_be(graph, topics):
     graph.keep_orders()
     kept, statuses = graph.collect(topics.KEPT_LOOP_STATUS), topics.LOOP_STATUS.publisher(graph.node)
     for centre_m, freeze_order in (((1, 2, 3), True), ((np.nan,) * 3, None)):  # The second knows less.
@@ -97,15 +79,15 @@ def test_a_restarted_planner_finds_the_freeze_and_where_a_lost_drone_may_be(grap
         report = Report(time_s=len(kept), poses_time_s=0, bodies=bodies, freeze_order=freeze_order)
         statuses.publish(graph.write.loop_status(report))
         graph.next(kept, lambda message, report=report: message.header.stamp.sec == report.time_s)
-    _, restarted = start_planner()
+    _, restarted = graph.add_planner(FIRST)
     graph.wait(lambda: restarted.orders.is_frozen)
     assert restarted.earlier_bodies.centres_m.tolist() == [[1, 2, 3]]
 
 
-def test_the_command_sends_points_and_a_goal(graph, start_planner):
+def test_the_command_sends_points_and_a_goal(graph):
     from swarm_beam.ros.processes import running
 
-    _, core = start_planner()
+    _, core = graph.add_planner(FIRST)
     orders = ["--look-at-geodetic", *NORTH_OF_ORIGIN, "--null-at", 0, -50, 0, "--null", 0, 0, "--travel-to", -1, 2, 30]
     command = [sys.executable, "-m", "swarm_beam", "task", *map(str, orders), "--namespace", graph.namespace]
     with running(command, stdout=subprocess.DEVNULL) as sender:

@@ -116,6 +116,21 @@ def test_markers_show_the_swarm_and_its_beam_and_follow_a_drone_that_goes_silent
     assert "markers failed" not in graph.log("planner")
 
 
+def test_markers_show_each_station_of_links_and_the_first_ones_beam(markers, scenario_file):
+    from swarm_beam.io.scenario import read_scenario
+
+    links = [{"position_m": at, "snr_db": 10} for at in ([90, 0, 10], [0, 80, 2])]
+    task = {"links": links, "interferers": [{"position_m": [-70, 0, 5], "inr_db": 20}]}
+    scenario = read_scenario(scenario_file(task=task))
+    core = Core(scenario.settings, scenario.task)
+    core.observe([Pose(name, 1.0, at) for name, at in PLACES.items()], 1.0)
+    live = core.refresh_weights(snapshot := core.snapshot(1.0))
+    with core.tracker() as tracker:
+        shown = layers(markers.Scene(scenario.settings, tracker.poses(), None, snapshot, live).message())
+    assert (places(shown, "look_point"), places(shown, "null_points")) == ({(90, 0, 10), (0, 80, 2)}, {(-70, 0, 5)})
+    assert "main_lobe" in shown
+
+
 @pytest.mark.parametrize(
     "task",
     [

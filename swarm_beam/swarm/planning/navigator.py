@@ -16,6 +16,7 @@ from swarm_beam.solvers.effort import Memory
 from swarm_beam.swarm.flight import Flight, Pace
 from swarm_beam.swarm.planning.formation_search import FormationSearch
 from swarm_beam.swarm.planning.reforming import FormationChange, assigned, attainable
+from swarm_beam.swarm.planning.relocation import Relocation, may_relocate
 from swarm_beam.swarm.planning.situation import MARGIN_NOISE_SHARE, Situation, Step
 from swarm_beam.swarm.planning.travel import TravelGoal
 from swarm_beam.swarm.settings import Settings
@@ -31,7 +32,7 @@ _SETTLING_INTERVALS = 20  # On one plateau. After that the swarm seeks no furthe
 _DRIFT_WL, _ON_STATION_WL = 0.25, 0.02  # How far the centre may drift from a goal, and be moved for the beam.
 _ROAMING_M = 10.0  # How far it may be moved with no goal and no fence.
 _FLAT_WL = 0.25
-_FAR_STEPS, _DRIFT_REACH = 8, 0.8  # A formation so far off is travelled to, and steps that all go one way seek one.
+_DRIFT_REACH = 0.8  # Steps that take the centre so far all go one way, and a far formation is sought at once.
 _LOW_SHARE, _LOW_REACH, _LIFT_REACH = 0.05, 2.0, 0.6  # With so many drones so near the floor, it rises so much a step.
 
 
@@ -44,21 +45,13 @@ class _Plateau:
     intervals: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class _Relocation:
-    """A travel that nobody ordered, to where the task is served better."""
-
-    formation: Formation
-    travel: TravelGoal
-
-
 class Navigator:
     """Chooses each step. It is on a travel, or in a change of formation, or else stands and improves."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._solve_memory = settings, Memory()
         self._activity: TravelGoal | FormationChange | None = None
-        self._relocation: _Relocation | None = None
+        self._relocation: Relocation | None = None
         self._reached_m: tuple[float, ...] | None = None  # The travel goal, once the swarm has got there.
         self._home_m: Floats | None = None  # Where its centre began, or ended its last travel.
         self._began_flat = False
@@ -195,20 +188,12 @@ class Navigator:
         return travel.step(replace(situation, present=present), present)
 
     def _relocate(self, situation: Situation) -> Step | None:
-        """Go on with a relocation. It ends on arrival, with a new task or order, or if anything bars the way."""
-        if self._relocation is None:
-            return None
-        formation, travel = self._relocation.formation, self._relocation.travel
-        is_wanted = situation.suits(formation) and _may_relocate(situation) and not travel.is_reached(situation)
-        if not is_wanted or travel.lack_of_progress(situation) or travel.blockage(situation):
+        """Go on with a relocation, or end it."""
+        if self._relocation is None or self._relocation.is_over(situation):
             self._relocation = None
             return None
-        goal_m, step = formation.positions_m.mean(axis=0), self._travel_step(situation, travel)
-        words = situation.objective.describe(formation.task, formation.merit_db)
-        notice = Cause.of(
-            Code.RELOCATING, (), words, distance_m=math.dist(goal_m, situation.centre_m), height_m=goal_m[2]
-        )
-        return replace(step, causes=(*step.causes, notice))
+        step = self._travel_step(situation, self._relocation.travel)
+        return replace(step, causes=(*step.causes, self._relocation.notice(situation)))
 
     def _reform(self, situation: Situation) -> Step | None:
         """Search while steps gain little, and go on with a change of formation or begin one that pays."""
@@ -230,9 +215,8 @@ class Navigator:
         self._activity = change
         if change is None:
             return None
-        goal_m = change.formation.positions_m.mean(axis=0)
-        if _may_relocate(situation) and math.dist(goal_m, situation.centre_m) > _FAR_STEPS * airspace.reach.min():
-            self._relocation = _Relocation(change.formation, TravelGoal(tuple(goal_m)))
+        if not change.steps and (relocation := Relocation.toward(change.formation, situation)):
+            self._relocation = relocation
             self._activity = self._search = None
             return self._relocate(situation)
         self._unflown = self._regaining = None
@@ -285,7 +269,7 @@ class Navigator:
             return Step(Mode.IMPROVING, solved.positions_m, solved)
         gain_db = solved.merit_db - present.merit_db
         drift_m = math.dist(solved.positions_m.mean(axis=0), situation.centre_m)
-        is_drifting = _may_relocate(situation) and drift_m > _DRIFT_REACH * airspace.reach.min()
+        is_drifting = may_relocate(situation) and drift_m > _DRIFT_REACH * airspace.reach.min()
         self._stalls = self._stalls + 1 if gain_db < _STALLED_GAIN_DB or is_drifting else 0
         if self._stalls >= (_STALLED_STEPS if len(problem.ids) > _FEW_DRONES else 1):
             self._stalled_on = present
@@ -320,13 +304,6 @@ class Navigator:
         if may_lift and (lift_m := _lift_m(situation)):
             low_m[2] = min(centre_m[2] + lift_m, high_m[2])
         return Fence(tuple(low_m), tuple(high_m))
-
-
-def _may_relocate(situation: Situation) -> bool:
-    """Only a fence says how far the swarm may go for its task, and only legs are faster than a change of formation."""
-    settings, problem = situation.settings, situation.problem
-    is_free = settings.fence is not None and situation.snapshot.orders.travel_to_m is None and np.all(problem.reach_m)
-    return bool(situation.objective.depends_on_place and is_free and Pace(settings).allows_legs(problem.ids))
 
 
 def _lift_m(situation: Situation) -> float:
