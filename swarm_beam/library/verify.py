@@ -46,9 +46,7 @@ class Verification:
         self._plan, self._model = plan, NecModel(plan.array)
         self._array, self.notes = self._model.array, self._model.notes
         if plan.ground and any(map(curvature.is_over_curve, plan.task.points)):
-            self.notes.append(
-                "NEC's ground is flat, so each point is put where flat ground reflects as the curved does"
-            )
+            self.notes.append("NEC's ground is flat, so each point is moved to where it reflects as the curved does")
         self._grid = _grid(self._array, plan.task.sidelobes.zone.has_area)
         task = plan.task
         places = [task.main, task.sidelobes.zone, *task.quiet_places]

@@ -76,6 +76,7 @@ def test_a_relay_climbs_to_its_fence_says_so_and_has_the_power_of_two_rays(scena
     distance_m = 5003 - plan.positions_m[:, 1].mean()
     assert plan.links[0].received_dbm == pytest.approx(relay_dbm(plan.positions_m[:, 2], 3, distance_m), abs=0.1)
     assert plan.links[0].received_dbm > relay_dbm([120] * 6, 3, 5003 - 30) - 0.3
+    assert plan.positions_m[:, :2].mean(axis=0) == pytest.approx([4, 2], abs=3)  # The fence's edge gains 0.1 dB.
     assert np.abs(outputs[-1].weights) == pytest.approx(1, abs=0.01)
 
 

@@ -97,17 +97,16 @@ class Descender:
         It gives up where it has no hope of beating the `rival`.
         """
         found: list[Placed] = []
+        fewest = 1 if rival is None else max(np.count_nonzero(rival.margins_db >= 0), 1)
         while True:
-            is_for_rivals = rival is not None and np.array_equal(served, rival.served)
-            level_db = rival.worst_db if rival and is_for_rivals else 0.0 if rival else -math.inf
-            positions_m, beams = self._run(positions_m, served, level_db)
+            positions_m, beams = self._run(positions_m, served, _level_to_beat_db(served, rival))
             found.append(self.placed(positions_m, beams.prices))
             served = without_costliest(beams)
-            fewest = 1 if rival is None else max(np.count_nonzero(rival.margins_db >= 0), 1)
             if beams.worst_db >= 0 or served.sum() < fewest or self._effort.spent >= 1:
                 return max(found, key=lambda placed: placed.worth_db)
 
     def _run(self, positions_m: Floats, served: Bools, level_db: float) -> tuple[Floats, Beams]:
+        """One descent in stretches, between which the channel and the prices are brought up to date."""
         problem, motion, effort = self._problem, self.motion, self._effort
         state = motion.free((positions_m - problem.positions_m) / problem.wavelength_m).ravel()
         origin_wl = moves_wl = motion.moves(state.reshape(-1, 3))
@@ -138,9 +137,8 @@ class Descender:
                 origin_wl, local = moves_wl, local_channel(problem, self._after(moves_wl))
             beams = beams_for(local.channel_after(moves_wl - origin_wl), served, beams.prices, rounds=_WARM_ROUNDS)
             is_last_stage = is_shared or sharpness == _SHARP
-            if (is_last_stage and gain_db < _ENDED_DB) or max(
-                -min(values), beams.worst_db
-            ) + _HOPE * gain_db < level_db:
+            hoped_db = max(-min(values), beams.worst_db) + _HOPE * gain_db
+            if (is_last_stage and gain_db < _ENDED_DB) or hoped_db < level_db:
                 break
             if not is_last_stage and gain_db < _SHARPEN_DB:
                 sharpness = _SHARP
@@ -148,3 +146,10 @@ class Descender:
 
     def _after(self, moves_wl: Floats) -> Floats:
         return self._problem.positions_m + self._problem.wavelength_m * moves_wl
+
+
+def _level_to_beat_db(served: Bools, rival: Beams | None) -> float:
+    """A rival's worst margin, if it serves the same links. Any other set of links has at least to be met."""
+    if rival is None:
+        return -math.inf
+    return rival.worst_db if np.array_equal(served, rival.served) else 0.0

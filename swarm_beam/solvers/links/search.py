@@ -22,7 +22,7 @@ from swarm_beam.solvers.links.task import LinkTask
 from swarm_beam.solvers.problem import Problem
 
 _ITERATIONS = 3000
-_LEAST_GAIN_DB = 0.02  # For less, the earlier find stays, which is the nearer one.
+_LEAST_GAIN_DB, _LEAST_SHIFT_GAIN_DB = 0.02, 0.2  # For less, the earlier find stays, which is the nearer one.
 _STAND_OFF_M = 20.0  # No drone is put nearer to a station than this, unless it is already.
 _HEIGHTS, _SHIFTING_SHARE = 16, 0.5  # To try the whole formation at, and the most of the budget for such trials.
 _KEEPING_SHARE, _MOST_MOVED = (
@@ -87,7 +87,7 @@ def best_formation(problem: Problem, effort: Effort, start_m: Floats, shift_m: F
         room = _room_to_shift(problem, from_m, effort.centre_box)
         for whole_shift_m in shifts_of(problem, from_m.mean(axis=0), room) if room else ():
             if effort.spent < _SHIFTING_SHARE and problem.airspace.are_clear(from_m + whole_shift_m).all():
-                best = _better(problem, best, rated(from_m + whole_shift_m))
+                best = _better(problem, best, rated(from_m + whole_shift_m), _LEAST_SHIFT_GAIN_DB)
     best = tried(best.positions_m, best.beams.served)
     while effort.spent < 1:
         from_m = _fresh_start(problem, best.positions_m, effort.random)
@@ -100,9 +100,9 @@ def _every_link(problem: Problem) -> Bools:
     return np.full(len(problem.task.links), True)
 
 
-def _better(problem: Problem, best: Placed, found: Placed) -> Placed:
+def _better(problem: Problem, best: Placed, found: Placed, least_gain_db: float = _LEAST_GAIN_DB) -> Placed:
     """The one that is worth more. Nearer to a station is stronger without end, so that has a limit."""
-    if found.worth_db < best.worth_db + _LEAST_GAIN_DB:
+    if found.worth_db < best.worth_db + least_gain_db:
         return best
     if not (stations_m := [point.position_m for point in problem.task.points]):
         return found
