@@ -247,7 +247,11 @@ def test_a_beam_to_transmit_counts_its_gain_from_the_largest_weight_and_solves_f
     assert plans[2].psl_db < plans[0].psl_db + 2
 
 
-def test_a_bound_on_the_gain_loss_holds_as_coupled_antennas_move():
-    problem = load_scenario("config/eight.yaml")
-    plan = solve(replace(problem, task=replace(problem.task, max_gain_loss_db=0.1)), iterations=600)
-    assert plan.gain_loss_db <= 0.15
+@pytest.mark.parametrize(
+    ("scenario", "changes", "bound_db"),
+    [("eight", {}, 0.1), ("eight", {"transmit_power_dbm": 10}, 0.3), ("demo", {"coupling": None}, 0.3)],
+)
+def test_a_tight_bound_on_the_gain_loss_holds_as_the_antennas_move(scenario, changes, bound_db):
+    problem = load_scenario(f"config/{scenario}.yaml")
+    problem = replace(problem, task=replace(problem.task, max_gain_loss_db=bound_db), **changes)
+    assert max(solve(problem, iterations=300, seed=seed).gain_loss_db for seed in range(3)) <= bound_db + 0.05

@@ -167,7 +167,7 @@ def test_a_time_budget_ends_the_search_with_a_feasible_plan(monkeypatch):
     long, none = (solve(cloud(reach_m=0.3), budget_s=budget_s) for budget_s in (0.5, 1e-6))
     assert 0.45 < long.solve_time_s < 0.55
     assert none.iterations == 0
-    assert "too few to lower the sidelobes" in none.warnings[0]
+    assert "too few to improve the beam" in none.warnings[0]
     assert long.status == "ok"
     assert long.psl_db < none.psl_db - 3
     assert max(none.null_depths_db) < -100

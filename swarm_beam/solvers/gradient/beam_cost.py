@@ -33,6 +33,7 @@ _REGION_LENIENCY = 15.0  # Over the sharpness, this is how many nepers a null re
 _REGION_STRICT_FROM, _REGION_STIFF_FROM = 40.0, 1000.0  # The sharpnesses at which that ends, and at which it is stiff.
 _REGION_GROWTH = 8.0  # A null region that pulls hard is held this much more stiffly.
 _REGION_NOISE_SHARE = 0.6  # Of the allowance for errors that a sidelobe carries.
+_GAIN_STIFFER_FROM = 10.0  # From this sharpness on, the bound on the gain loss stiffens with it.
 _EXCESS_PRICE = 20.0  # A dB over a bound is as bad as this many dB of sidelobe.
 _TRANSMIT_GAIN_PRICE = 0.5  # In dB of sidelobe, for a dB of gain.
 _SMALL_RADIUS_WL = 2.5  # Smaller arrays are sampled no more coarsely than one of this radius.
@@ -200,6 +201,8 @@ class BeamCost:
         if name == NULL_REGIONS:  # A deep level is steep on a log scale, and held firmly too soon it ruins the beam.
             excess -= _REGION_LENIENCY * max(1 / sharpness - 1 / _REGION_STRICT_FROM, 0)
             stiffness *= min(max(sharpness / _REGION_STIFF_FROM, _REGION_GROWTH * self.multipliers[name]), 1)
+        elif name == GAIN:  # The first tenths of a dB buy much, so a soft bound would let them go.
+            stiffness *= max(sharpness / _GAIN_STIFFER_FROM, 1)
         return max(self.multipliers[name] + stiffness * excess, 0.0), stiffness
 
 

@@ -11,6 +11,7 @@ from swarm_beam.solvers.gradient import schedules
 from swarm_beam.solvers.gradient.beam_cost import FLOOR, SIDELOBES
 from swarm_beam.solvers.gradient.penalties import CentreInBox, NearGoal
 from swarm_beam.solvers.gradient.search import ROUGH, Search
+from swarm_beam.solvers.imagined import imagined_at
 from swarm_beam.solvers.options import NoSettings, read_settings
 from swarm_beam.solvers.problem import Problem
 from swarm_beam.solvers.start import first_weights
@@ -21,6 +22,7 @@ _ITERATIONS = 3000
 _FEWEST_SCANS = 2.0  # A search scans the sidelobes at its start and at its end.
 _NEAR_GOAL_SHARPNESS = 12.0
 _STAYING_SHARE, _STAYING_ITERATIONS = 0.15, 200  # The most that is spent on the beam of a swarm that stays.
+_MOVING_SHARE = 0.8  # Of the budget, if a fit of the weights follows.
 _BOUND_S_PER_CUBED_DRONE = 2e-9  # One pass of the bound on a slow core.
 _BOUND_PASSES, _BOUND_MOST_S, _BOUND_SHARE = 7, 5.0, 0.3
 
@@ -46,11 +48,28 @@ def _move_if_it_pays(problem: Problem, effort: Effort) -> Solution:
         schedules.fit_weights(staying, None, _STAYING_SHARE, _STAYING_ITERATIONS)
     penalties = [CentreInBox(problem, effort.centre_box)] if effort.centre_box else []
     moving = Search(problem, effort, effort.start, move=True, penalties=penalties)
-    schedules.fit_all(moving, effort.memory)
+    moved = _moved(moving)
     if staying is None or moving.motion is None:
-        return moving.best.solution
+        return moved
     staying_cost = staying.best.cost + moving.motion.travel_cost(np.zeros_like(problem.positions_m))
-    return staying.best.solution if staying_cost <= moving.best.cost else moving.best.solution
+    return staying.best.solution if staying_cost <= moving.best.cost else moved
+
+
+def _moved(search: Search) -> Solution:
+    """Run a search that moves the drones.
+
+    It holds the coupling fixed for a while, and so misjudges the largest weight. If a transmitter's gain has a bound,
+    the weights are therefore fitted once more where the drones end.
+    """
+    problem, effort = search.problem, search.effort
+    if any(key is None for key in (problem.coupling, problem.transmit_power_dbm, problem.task.max_gain_loss_db)):
+        schedules.fit_all(search, effort.memory)
+        return search.best.solution
+    schedules.fit_all(search, effort.memory, _MOVING_SHARE)
+    found = search.best.solution
+    at_the_end = Search(imagined_at(problem, found.positions_m), effort, found, move=False)
+    schedules.fit_weights(at_the_end, None)
+    return at_the_end.best.solution
 
 
 def _near_goal(problem: Problem, effort: Effort, goal: Goal) -> Solution:

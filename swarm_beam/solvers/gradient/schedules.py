@@ -50,31 +50,31 @@ def vary_phases(search: Search) -> None:
     search.run(search.new_pass(search.best.state, ROUGH, SHARP, 3 * PASS))
 
 
-def fit_all(search: Search, memory: Memory | None) -> None:
-    """Spend the budget on positions and weights: one pass, then hops if there is room, then a sharp pass."""
+def fit_all(search: Search, memory: Memory | None, until: float = 1.0) -> None:
+    """Spend that share of the budget on positions and weights: one pass, hops if there is room, and a sharp pass."""
     effort, objective = search.effort, search.objective
     iterations = max(PASS, _PASS_PER_DRONE * objective.count)
     kept = recall(memory, objective) if effort.start is not None else None
     first = search.new_pass(search.jittered_best(), _GOING_ON if kept else SOFT, ROUGH, iterations)
     if kept:
         first.descent = kept.descent
-    search.run(first, _FIRST_PASS_UNTIL)
+    search.run(first, until * _FIRST_PASS_UNTIL)
     if effort.iterations_left > 4 * iterations:
-        _hop(search, iterations)
-    search.run(search.new_pass(search.best.state, ROUGH, SHARP, math.inf))
+        _hop(search, iterations, until)
+    search.run(search.new_pass(search.best.state, ROUGH, SHARP, math.inf), until)
     if memory is not None:
         memory.content = Experience.of(objective, first.descent)
 
 
-def _hop(search: Search, pass_iterations: int) -> None:
-    """Spend most of the budget on hops. Now and then, a pass sharpens the best state that they have found."""
+def _hop(search: Search, pass_iterations: int, share: float) -> None:
+    """Spend most of a share of the budget on hops. Now and then, a pass sharpens the best state so far."""
     effort = search.effort
     legs = int(np.clip(effort.iterations_left / (_LEG_PASSES * pass_iterations), 1, _MOST_LEGS))
     hopper = hopping.Hopper(search.objective, search.best.state, effort)
     sharpened = None
-    for until in np.linspace(effort.spent, _HOPPING_UNTIL, legs + 1)[1:]:
+    for until in np.linspace(effort.spent, share * _HOPPING_UNTIL, legs + 1)[1:]:
         while effort.spent < until and effort.iterations_left > 2 * pass_iterations:
             hopper.hop()
         if hopper.best_state is not sharpened:
             sharpened = hopper.best_state
-            search.run(search.new_pass(sharpened, hopping.SHARPNESS, ROUGH, pass_iterations), _LAST_LEG_UNTIL)
+            search.run(search.new_pass(sharpened, hopping.SHARPNESS, ROUGH, pass_iterations), share * _LAST_LEG_UNTIL)
