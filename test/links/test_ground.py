@@ -74,6 +74,12 @@ def test_a_mast_beyond_the_horizon_is_named_with_the_height_that_sees_it():
     assert plan.links[1].received_dbm == pytest.approx(relay_dbm([30] * 6, 3, 2e3), abs=0.1)
 
 
+def test_where_no_drone_could_climb_out_of_the_null_the_advice_is_twice_the_height():
+    (warning,) = solve(fleet([Link(mast(5e3), min_sinr_db=60)], **RELAY | {"frequency_hz": 50e6})).warnings
+    loss_db = -20 * np.log10(5e3 * abs(two_rays(60, 3, 5e3, 50e6)))
+    assert float(warning.partition("at twice the height")[2].split()[0]) == pytest.approx(loss_db, abs=0.1)
+
+
 def test_a_look_at_a_mast_is_accepted_in_sight_and_named_beyond_the_horizon():
     def looking_at(point):
         return Problem(positions_m=SIX, frequency_hz=146e6, ground=Ground(), task=Task(look=point))

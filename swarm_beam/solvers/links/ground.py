@@ -18,11 +18,10 @@ from swarm_beam.solvers.problem import Problem
 _MOST_GROUND_GAIN_DB = 6.03
 _RANGE_STEP, _RANGE_TOLERANCE, _SHORTEST_RANGE_M = 0.8, 1e-3, 10.0
 _LEAST_RISE_M, _LEAST_GAIN_DB = 0.1, 0.02  # Of one interval's flight.
-_FURTHER_SHARE, _FURTHER_GAIN_DB = (
-    0.1,
-    0.2,
-)  # Of the height. If that much more would gain this, the fence is in the way.
+_FURTHER_SHARE = 0.1  # Of the height.
+_FURTHER_GAIN_DB = 0.2  # If that much more height would gain this, the fence is in the way.
 _AT_CEILING_M = 1.0
+_LONGEST_ADVISED_CLIMB_M = 500.0
 
 
 def range_m(array: Array, point: Point, surplus_db: float) -> float | None:
@@ -52,13 +51,16 @@ def range_m(array: Array, point: Point, surplus_db: float) -> float | None:
 
 
 def ground_effect(array: Array, source: Target, label: str) -> str:
-    """What the reflection gives a link or costs it, and the height at which it would cost nothing."""
+    """What the reflection gives a link or costs it, and the height at which it would cost nothing, or less."""
     loss_db, height_m = ground_loss_db(array, source), array.centre_m[2]
     if loss_db <= 0:
         return f"at {height_m:.0f} m the ground's reflection gives {-loss_db:.1f} dB toward {label}"
+    words = f"at {height_m:.0f} m the ground's reflection costs {loss_db:.1f} dB toward {label}"
     needed_m = lossless_height_m(array, source)
-    higher = "" if needed_m is None else f", and at {math.ceil(needed_m)} m nothing"
-    return f"at {height_m:.0f} m the ground's reflection costs {loss_db:.1f} dB toward {label}{higher}"
+    if needed_m is not None and needed_m - height_m < _LONGEST_ADVISED_CLIMB_M:
+        return f"{words}, and at {math.ceil(needed_m)} m nothing"
+    doubled_db = ground_loss_db(array, source, height_m)
+    return f"{words}, and at twice the height {doubled_db:.1f} dB" if 0 < doubled_db < loss_db else words
 
 
 def ground_notices(problem: Problem, plan: Plan) -> list[Cause]:

@@ -25,10 +25,8 @@ _ITERATIONS = 3000
 _LEAST_GAIN_DB, _LEAST_SHIFT_GAIN_DB = 0.02, 0.2  # For less, the earlier find stays, which is the nearer one.
 _STAND_OFF_M = 20.0  # No drone is put nearer to a station than this, unless it is already.
 _HEIGHTS, _SHIFTING_SHARE = 16, 0.5  # To try the whole formation at, and the most of the budget for such trials.
-_KEEPING_SHARE, _MOST_MOVED = (
-    0.6,
-    2,
-)  # Of the trials, which move so many drones and keep the rest of the best formation.
+_KEEPING_SHARE = 0.6  # Of the trials. These keep most of the best formation,
+_MOST_MOVED = 2  # and move at most so many drones.
 _WIDEST_WL, _FLAT = 15.0, 0.02  # A fresh formation's radius, unless the separation needs more, and its least height.
 
 
