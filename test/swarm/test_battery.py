@@ -1,6 +1,7 @@
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from swarm_beam.io.messages import ChargeReader
@@ -33,6 +34,33 @@ def test_a_charge_that_does_not_fall_leaves_the_time_unknown():
 def test_neither_one_wild_reading_nor_a_sag_at_take_off_lands_a_vehicle():
     assert not flown([0.0, 0.8, 0.8, 0.0, 0.8, -0.01, math.nan, 7]).is_spent
     assert not flown([1 - index / 100 for index in range(50)], height_m=40).is_spent
+
+
+@pytest.mark.parametrize(("lasts_s", "height_m"), [(120, 12), (600, 120), (420, 110), (1200, 30)])
+def test_a_steady_drain_lands_a_vehicle_before_its_failsafe_from_any_height(lasts_s, height_m):
+    battery, now_s, warned_at, left_at = Battery(Settings()), 0.0, None, None
+    battery.failsafe_charge = 0.07
+    while height_m > 0:
+        charge = 1 - now_s / lasts_s
+        battery.hear(round(charge, 2), now_s)
+        battery.step(now_s, True, height_m)
+        warned_at = warned_at or (battery.is_low and charge)
+        left_at = left_at or (battery.is_spent and charge)
+        if left_at:
+            assert battery.is_spent
+            height_m -= 0.7 / 2
+        now_s += 0.5
+    assert warned_at - left_at > 0.09
+    assert 12 < (charge - 0.07) * lasts_s < 60
+
+
+@pytest.mark.parametrize("sag_s", [0, 30, 65, 100])
+def test_a_sag_of_some_seconds_is_no_steady_drain_whenever_it_comes(sag_s):
+    battery = Battery(Settings())
+    for now_s in np.arange(0, 180, 0.5):
+        battery.hear(0.9 - now_s / 1200 - np.interp(now_s, [sag_s, sag_s + 15], [0, 0.35]), now_s)
+        battery.step(now_s, True, 100)
+        assert not battery.is_spent
 
 
 def test_a_battery_that_falls_silent_is_unknown_and_not_as_it_last_was():
