@@ -93,7 +93,7 @@ class _Composer(yaml.composer.Composer, yaml.resolver.BaseResolver):
         self._depth -= 1
         return node
 
-    def resolve(self, kind: type, value: str | None, implicit: Any) -> str:
+    def resolve(self, kind: type, value: object, implicit: Any) -> str:
         """The tag of a node that has none. `_scalar` decides about unquoted words."""
         if kind is yaml.ScalarNode:
             return _PLAIN if implicit[0] else _TAG + "str"
